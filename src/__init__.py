@@ -51,6 +51,7 @@ from .analysis.vibration._vibratory import VibratoryTorque, vibratory_torque
 from .blocks._linkage import Linkage, LoopEquations, Mobility
 from .blocks._ready_linkages import four_bar, slider_crank
 from .display._data_table import DataTable, read_table
+from .display._shown_units import display_units
 from .geometry._cam_followers import CamFollower
 from .geometry._cam_laws import CamLaw, dwell, fall, rise
 from .geometry._cam_profiles import CamProfile, smallest_base_radius
@@ -109,6 +110,7 @@ __all__ = [
     "coast_down",
     "decibel_sum",
     "decibels",
+    "display_units",
     "dwell",
     "efficiency_map",
     "export",

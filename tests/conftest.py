@@ -1,4 +1,5 @@
 import json
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -11,3 +12,10 @@ matplotlib.use("agg")
 def cases():
     """Textbook and exam problems, each recomputed independently to 12 digits."""
     return json.loads((Path(__file__).parent / "data" / "worked-cases.json").read_text())
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -62,7 +62,7 @@ def test_a_bad_model_gets_one_line_and_no_traceback(model, capsys, text, words):
         (["circular_sa"], "Did you mean 'circular_saw'"),
         (["missing.py"], "Check the path"),
         (["circular_saw", "--at", "blad"], "Did you mean 'blade'"),
-        (["circular_saw", "--plot", "saw.doc"], "'png'"),
+        (["circular_saw", "--plot", "saw.doc"], "'.png'"),
         (["circular_saw", "--plot", "no/such/saw.png"], "no folder"),
     ],
 )

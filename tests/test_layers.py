@@ -6,7 +6,7 @@ import pytest
 import machdyn as md
 
 SOURCE = Path(md.__file__).parent
-LAYERS = ["", "geometry", "blocks", "graph", "solver", "display", "analysis", "app"]
+LAYERS = ["", "display", "geometry", "blocks", "graph", "solver", "analysis", "app"]
 MODULES = [path for path in SOURCE.rglob("_*.py") if not path.name.startswith("__")]
 
 

@@ -15,7 +15,7 @@ from .._errors import MachineError, SimulationError
 from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import simulate
 from ..analysis.steady._reduce import reduce
-from ..display._files import check_figure_path, save_figure
+from ..display._files import FIGURE_SUFFIXES, save_figure, target
 from ..graph._machine import Machine, layout_of
 from ._model_file import bundled, load
 
@@ -63,7 +63,7 @@ def _print_run(run: Run, plot: Path | None) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
-        check_figure_path(arguments.plot)
+        target(arguments.plot, "The plot", FIGURE_SUFFIXES)
     machine, cycle, initial = load(arguments.model)
     print(f"{machine.name}\n{'=' * len(machine.name)}\n", flush=True)
     _print_reduction(machine, arguments.at)

@@ -3,36 +3,56 @@
 from __future__ import annotations
 
 import contextlib
+import csv
+import errno
+import itertools
 import os
-from collections.abc import Iterator
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from .._errors import MachineError, listing
 
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 
-def check_figure_path(path: Path) -> None:
-    from matplotlib.backend_bases import FigureCanvasBase
 
-    formats = FigureCanvasBase.get_supported_filetypes()
-    if path.suffix[1:].lower() not in formats:
-        raise MachineError(f"A plot cannot be saved as {str(path)!r}. End the name in one of {listing(formats, 20)}.")
-    if not path.parent.is_dir():
-        raise MachineError(
-            f"A plot cannot be saved as {str(path)!r}: there is no folder {str(path.parent)!r}. Create it first."
-        )
+def target(path: Any, what: str, suffixes: Sequence[str] = ()) -> Path:
+    """The path of a file to write, checked before any work is done."""
+    if not isinstance(path, str | os.PathLike) or not Path(path).name:
+        raise MachineError(f"{what} cannot be saved as {path!r}. Give the path of a file.")
+    file = Path(path).expanduser()
+    if suffixes and file.suffix.lower() not in suffixes:
+        remedy = f". End the name in {'one of ' * (len(suffixes) > 1)}{listing(suffixes)}"
+    elif not os.path.isdir(file.parent):
+        remedy = f": there is no folder {str(file.parent)!r}. Create it first"
+    elif os.path.isdir(file):
+        remedy = ": that is a folder. Give the name of a file in it"
+    else:
+        return file
+    raise MachineError(f"{what} cannot be saved as {str(file)!r}{remedy}.")
 
 
 @contextlib.contextmanager
 def replacing(path: Path, what: str) -> Iterator[Path]:
-    """Gives a file to write, which takes the place of `path` only once it is complete."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    """Gives a file to write, which takes the place of `path` only once it is complete.
+
+    A link is followed, and an existing file keeps its permissions.
+    """
+    real = Path(os.path.realpath(path))
+    partial = real.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
     try:
+        if real.exists() and not real.is_file():
+            raise OSError(errno.EINVAL, "it is not a plain file")
         yield partial
-        partial.replace(path)
+        if real.exists():
+            shutil.copymode(real, partial)
+        partial.replace(real)
     except OSError as error:
         raise MachineError(
-            f"{what} could not be saved as {str(path)!r}: {error.strerror}. Choose another place."
+            f"{what} could not be saved as {str(path)!r}: {error.strerror or error}. Choose another place."
         ) from None
     finally:
         with contextlib.suppress(OSError):
@@ -41,4 +61,23 @@ def replacing(path: Path, what: str) -> Iterator[Path]:
 
 def save_figure(figure: Any, path: Path) -> None:
     with replacing(path, "The plot") as partial:
-        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=120)
+        figure.savefig(partial, dpi=120)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], what: str) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it, which `read_table` takes off.
+
+    A header that is not ASCII gets a byte-order mark, without which Excel takes the file for another encoding.
+    """
+
+    def inert(cells: Sequence[Any]) -> list[Any]:
+        return [f"'{x}" if isinstance(x, str) and x.startswith(FORMULA_STARTS) else x for x in cells]
+
+    encoding = "utf-8" if all(title.isascii() for title in header) else "utf-8-sig"
+    with replacing(path, what) as partial, partial.open("w", newline="", encoding=encoding) as file:
+        csv.writer(file).writerows(map(inert, itertools.chain([header], rows)))
+
+
+def csv_title(name: str, unit: str | None) -> str:
+    """Such as "motor.torque [N m]": a column's name with its SI unit in ASCII."""
+    return f"{name} [{(unit or '-').replace('·', ' ').replace('²', '^2').replace('³', '^3')}]"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ from scipy import sparse
 
 from .._errors import MachineError, listing
 from .._types import Complexes, Floats
-from ._files import replacing
+from ._files import replacing, write_csv
 
 FORMAT_VERSION = 1
 _LARGEST_FULL = 1000
@@ -64,11 +63,14 @@ class Document(NamedTuple):
 
 def write(document: Document, path: Path) -> None:
     """In the format that the path's suffix names."""
-    writers = {".mat": _mat, ".json": _json, ".csv": _csv}
+    writers = {".mat": _mat, ".json": _json}
     writers |= {".uff": _uff, ".unv": _uff} if document.responses else {}
-    if path.suffix.lower() not in writers:
+    if path.suffix.lower() not in (*writers, ".csv"):
         only = " Universal files hold only an FRF." * (path.suffix.lower() in (".uff", ".unv"))
-        raise MachineError(f"This cannot be saved as {str(path)!r}.{only} End the name in one of {listing(writers)}.")
+        choices = listing([*writers, ".csv"])
+        raise MachineError(f"This cannot be saved as {str(path)!r}.{only} End the name in one of {choices}.")
+    if path.suffix.lower() == ".csv":
+        return write_csv(path, document.header, document.rows, "The result")
     with replacing(path, "The result") as partial:
         partial.touch()
         writers[path.suffix.lower()](document, partial)
@@ -93,11 +95,6 @@ def _json(document: Document, path: Path) -> None:
     except ValueError:
         raise MachineError(f"This {document.kind} is not finite, which JSON cannot hold. Use .mat.") from None
     path.write_text(text + "\n", encoding="utf-8")
-
-
-def _csv(document: Document, path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([document.header, *document.rows])
 
 
 def _uff(document: Document, path: Path) -> None:
