@@ -9,6 +9,7 @@ from ._formulas import repeating
 from ._laws import Law, efficiency_map, pulse, ramp, sine, step, table
 from ._moves import move
 from ._stored import publish as _publish
+from ._version import __version__ as __version__
 from .analysis.design._best_reduction import BestReduction, best_reduction
 from .analysis.design._flywheel import FlywheelSizing, size_flywheel
 from .analysis.design._motor_check import MotorCheck, check_motor
@@ -48,6 +49,7 @@ from .analysis.vibration._measures import (
 from .analysis.vibration._periodic import periodic
 from .analysis.vibration._periodic_run import PeriodicRun
 from .analysis.vibration._vibratory import VibratoryTorque, vibratory_torque
+from .app._report import report
 from .blocks._linkage import Linkage, LoopEquations, Mobility
 from .blocks._ready_linkages import four_bar, slider_crank
 from .display._data_table import DataTable, read_table
@@ -138,6 +140,7 @@ __all__ = [
     "read_table",
     "reduce",
     "repeating",
+    "report",
     "rest_pose",
     "rise",
     "rms",

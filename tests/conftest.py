@@ -5,6 +5,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+import machdyn as md
+
 matplotlib.use("agg")
 
 
@@ -15,7 +17,8 @@ def cases():
 
 
 @pytest.fixture(autouse=True)
-def close_figures():
-    yield
+def leave_no_figures_or_units():
+    with md.display_units("si"):
+        yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")

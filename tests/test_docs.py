@@ -5,7 +5,6 @@ import re
 from decimal import Decimal
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -26,7 +25,6 @@ def test_examples(page, tmp_path, monkeypatch):
                 assert eval(ast.unparse(statement), scope) == pytest.approx(float(shown[1]), abs=digit / 2)
             else:
                 exec(ast.unparse(statement), scope)
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)

@@ -1,109 +1,129 @@
-"""The `machdyn` command."""
+"""The `machdyn` command: its arguments and exit codes."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._errors import MachineError, SimulationError
-from ..analysis.simulation._run import Run
-from ..analysis.simulation._simulate import simulate
-from ..analysis.steady._reduce import reduce
-from ..display._files import FIGURE_SUFFIXES, save_figure, target
-from ..graph._machine import Machine, layout_of
-from ._model_file import bundled, load
+from .._errors import MachineError, MachineWarning
+from .._version import __version__
+from ..display._shown_units import SYSTEMS, display_units
+from . import _commands
+from ._output import Output
+
+_EPILOG = """\
+A MODEL is the name of a bundled one, or a Python file that defines `machine`
+and, for a run, a `cycle` and perhaps `initial` values.
+
+examples:
+  machdyn run circular_saw --set belt.speed_ratio=0.5 --plot saw.png
+  machdyn modes marine_turbine --json
+  machdyn tf circular_saw motor.torque blade.speed
+  machdyn report my_machine.py --units engineering -o review.html
+
+exit codes:
+  0 done; 1 the model or the analysis failed; 2 the command was mistyped;
+  130 interrupted
+"""
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.rpartition("=")
+    if not (name.strip() and equals and value.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--set": {
+        "metavar": "BLOCK.PARAMETER=VALUE",
+        "type": _assignment,
+        "action": "append",
+        "help": "change a value, as in 'motor.inertia=0.08 kg m2' or gear.teeth=20,60; may be repeated",
+    },
+    "--state": {
+        "metavar": "BLOCK=STATE",
+        "type": _assignment,
+        "action": "append",
+        "help": "take a clutch or a brake as locked, slipping or released; may be repeated",
+    },
+    "--signal": {"metavar": "NAME", "action": "append", "help": "show, plot and save this signal; may be repeated"},
+    "--at": {"metavar": "PORT", "help": "the port to reduce to (default: the motor's)"},
+    "--duration": {"metavar": "TIME", "help": "simulate for this long in place of the cycle, such as 5 or '2 min'"},
+    "--count": {"metavar": "N", "type": int, "help": "only the lowest N modes"},
+    "--plot": {"metavar": "FILE", "type": Path, "help": "save the plot, as .png, .svg or .pdf"},
+    "--csv": {"metavar": "FILE", "type": Path, "help": "save the signals against time, in SI"},
+    "--units": {"choices": list(SYSTEMS), "help": "of tables and plots; engineering is rpm and degrees (default: si)"},
+}
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="machdyn", description="Dynamics of machines.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    run = commands.add_parser(
-        "run",
-        help="reduce and simulate a model",
-        description="Print a model's reduction and the energy budget of its cycle.",
-        epilog="A model file defines `machine`, and for simulation a `cycle` and perhaps `initial` values.",
+    parser = argparse.ArgumentParser(
+        prog="machdyn",
+        description="Dynamics of machines.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    run.add_argument("model", metavar="MODEL", help=f"a .py file, or one of: {', '.join(bundled())}")
-    run.add_argument("--at", metavar="PORT", help="the port to reduce to (default: the motor's)")
-    run.add_argument(
-        "--duration", metavar="TIME", help="simulate for this long in place of the cycle, such as 5 or '2 min'"
-    )
-    run.add_argument("--plot", metavar="FILE", type=Path, help="save the time histories, as .png, .svg or .pdf")
-    run.set_defaults(command=_run)
+    parser.add_argument("--version", action="version", version=f"machdyn {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command", title="commands")
+
+    def command(name: str, action: Callable[..., None], about: str, *options: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.", allow_abbrev=False)
+        unset: dict[str, Any] = {
+            option[2:]: [] if "action" in details else None for option, details in _OPTIONS.items()
+        }
+        own.set_defaults(action=action, **unset)
+        if options:
+            own.add_argument("model", metavar="MODEL", help="a .py file, or a name from `machdyn list`")
+        for option in options:
+            own.add_argument(option, **_OPTIONS[option])
+        own.add_argument("--json", action="store_true", help="print one JSON object, in SI, in place of the text")
+        return own
+
+    usual = "--set", "--units"
+    command("list", _commands.list_models, "list the bundled models")
+    command("check", _commands.check, "show a model and look for mistakes in it, without running it", *usual)
+    more = "--duration", "--at", "--signal", "--plot", "--csv"
+    command("run", _commands.run, "reduce a model, simulate its cycle and show its energy budget", *usual, *more)
+    command("modes", _commands.list_modes, "show the natural frequencies", *usual, "--count", "--state", "--plot")
+    tf = command("tf", _commands.transfer, "show a transfer function, with its poles", *usual, "--state", "--plot")
+    tf.add_argument("input", metavar="INPUT", nargs="?", help="such as motor.torque (default: the motor's)")
+    tf.add_argument("output", metavar="OUTPUT", nargs="?", help="a signal (default: the speed of the last body)")
+    report = command("report", _commands.write_report, "write a report as one HTML file", *usual, "--duration", "--at")
+    report.add_argument("-o", "--output", metavar="FILE", type=Path, help="where to write it (default: MODEL.html)")
     return parser
 
 
-def _print_reduction(machine: Machine, at: str | None) -> None:
-    """The default port may not suit the machine, which is no reason to skip its simulation."""
-    layout = layout_of(machine)
-    if at is not None:
-        print(reduce(machine, at))
-    elif layout.nodes:
-        try:
-            print(reduce(machine, layout.node_name(0)))
-        except MachineError as error:
-            print(f"No reduction. {error}")
-
-
-def _print_run(run: Run, plot: Path | None) -> None:
-    print(f"\nEnergy by phase\n\n{run.phases}\n\nEnergy by block\n\n{run.energy}")
-    if plot is not None:
-        import matplotlib
-
-        matplotlib.use("agg")
-        save_figure(run.plot()[0].figure, plot)
-        print(f"\nSaved {plot}")
-
-
-def _run(arguments: argparse.Namespace) -> None:
-    if arguments.plot is not None:
-        target(arguments.plot, "The plot", FIGURE_SUFFIXES)
-    machine, cycle, initial = load(arguments.model)
-    print(f"{machine.name}\n{'=' * len(machine.name)}\n", flush=True)
-    _print_reduction(machine, arguments.at)
-    span = cycle if arguments.duration is None else arguments.duration
-    if span is None:
-        advice = f"{arguments.model} defines no cycle. Add `cycle = md.Cycle(...)` to it, or give --duration."
-        if arguments.plot is not None:
-            raise MachineError(f"There is nothing to plot: {advice}")
-        print(f"\nNot simulated: {advice}")
-        return
-    try:
-        run = simulate(machine, span, initial)
-    except SimulationError as error:
-        print(f"\nThe run failed. Up to then:\n\n{error.run.phases}")
-        raise
-    _print_run(run, arguments.plot)
-
-
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"machdyn: warning: {message}", file=sys.stderr)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0 on success, 1 for an error in the model, 2 for one in the command, and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     arguments = _parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            arguments.command(arguments)
-            sys.stdout.flush()
+        return _execute(arguments, Output(sys.stdout, arguments.command, arguments.json))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits.
         return 1
-    except MachineError as error:
-        sys.stdout.flush()
-        print(f"machdyn: error: {error}", file=sys.stderr)
-        return 1
+
+
+def _execute(arguments: argparse.Namespace, out: Output) -> int:
+    """What a model's own code prints goes to the error stream, where it cannot spoil the JSON."""
+    code, error = 0, None
+    try:
+        with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr), display_units(arguments.units or "si"):
+            warnings.simplefilter("always", MachineWarning)
+            warnings.showwarning = out.warn
+            arguments.action(arguments, out)
+    except MachineError as failure:
+        code, error = 1, str(failure)
     except KeyboardInterrupt:
-        print("machdyn: interrupted", file=sys.stderr)
-        return 130
-    return 0
+        code, error = 130, "interrupted"
+    out.close(error)
+    return code

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import runpy
 import sys
 import traceback
@@ -10,15 +11,42 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._errors import MachineError, listing, suggestion
+from .._errors import MachineError, listing, suggestion, warn
 from ..analysis.simulation._cycle import Cycle
+from ..analysis.simulation._simulate import as_cycle
+from ..graph._layout import Argument, find_argument
 from ..graph._machine import Machine
+
+_WORDS = {"true": True, "false": False, "on": True, "off": False, "none": None}
 
 
 class ModelFile(NamedTuple):
     machine: Machine
-    cycle: Any
+    cycle: Cycle | None
     initial: Mapping[str, Any] | None
+
+    def changed(self, texts: Mapping[str, str]) -> ModelFile:
+        """With other values for parameters and inputs, as they were typed."""
+        values = {name: _value(text, find_argument(self.machine.blocks, name)) for name, text in texts.items()}
+        for phase in self.cycle.phases if self.cycle else ():
+            for name in values.keys() & phase.settings.keys():
+                warn(
+                    f"Phase {phase.name!r} sets {name} itself, so from then on the value given with --set is not used."
+                )
+        return self._replace(machine=self.machine.replace(values))
+
+    def lasting(self, duration: str) -> ModelFile:
+        if self.cycle and any(phase.settings for phase in self.cycle.phases):
+            warn("With --duration the cycle's settings are not used. Give inputs with --set, such as motor.torque=10.")
+        return self._replace(cycle=as_cycle(duration))
+
+
+def _value(text: str, argument: Argument) -> Any:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if argument.declared().count is None:
+        return text
+    return [part for part in text.strip("()[]").split(";" if ";" in text else ",") if part.strip()]
 
 
 def bundled() -> list[str]:
@@ -40,7 +68,8 @@ def load(name: str) -> ModelFile:
     machine = _find(names, "machine", Machine, name)
     if machine is None:
         raise MachineError(f"{name} defines no machine. Add one at its top level: machine = md.Machine('name').")
-    return ModelFile(machine, names.get("cycle", _find(names, "cycle", Cycle, name)), names.get("initial"))
+    cycle = names["cycle"] if "cycle" in names else _find(names, "cycle", Cycle, name)
+    return ModelFile(machine, None if cycle is None else as_cycle(cycle), names.get("initial"))
 
 
 def _find(names: Mapping[str, Any], usual: str, kind: type, source: str) -> Any:
@@ -55,10 +84,11 @@ def _find(names: Mapping[str, Any], usual: str, kind: type, source: str) -> Any:
 
 def _execute(path: Path) -> dict[str, Any]:
     """Run the file as Python would, with its folder on the path, and turn its failure into one line."""
+    os.environ.setdefault("MPLBACKEND", "agg")  # A `plt.show()` in the file must not wait for a window.
     sys.path.insert(0, str(path.resolve().parent))
     try:
         return runpy.run_path(str(path), run_name=path.stem.replace(".", "_") + "_model")
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", None)
         cause = error if isinstance(error, MachineError) else f"{type(error).__name__}: {error}"

@@ -13,8 +13,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._errors import MachineError, listing
+import numpy as np
 
+from .._errors import MachineError, listing
+from .._types import Floats
+
+_ROWS_AT_ONCE = 1000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 
@@ -59,9 +63,10 @@ def replacing(path: Path, what: str) -> Iterator[Path]:
             partial.unlink()
 
 
-def save_figure(figure: Any, path: Path) -> None:
+def save_figure(axes: Any, path: Path) -> None:
+    """The figure of one axes, or of an array of them."""
     with replacing(path, "The plot") as partial:
-        figure.savefig(partial, dpi=120)
+        np.ravel(axes)[0].figure.savefig(partial, dpi=120)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], what: str) -> None:
@@ -81,3 +86,13 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], 
 def csv_title(name: str, unit: str | None) -> str:
     """Such as "motor.torque [N m]": a column's name with its SI unit in ASCII."""
     return f"{name} [{(unit or '-').replace('·', ' ').replace('²', '^2').replace('³', '^3')}]"
+
+
+def write_columns(path: Any, columns: Sequence[tuple[str, str | None, Floats]], what: str) -> None:
+    """A CSV file of (name, SI unit, values), with every digit."""
+    file = target(path, what)
+    pieces = (
+        zip(*(values[k : k + _ROWS_AT_ONCE].tolist() for _, _, values in columns), strict=True)
+        for k in range(0, len(columns[0][2]), _ROWS_AT_ONCE)
+    )
+    write_csv(file, [csv_title(name, unit) for name, unit, _ in columns], itertools.chain.from_iterable(pieces), what)

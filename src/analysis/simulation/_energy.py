@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, quantity
 
 TERMS = ("supplied", "useful", "dissipated", "stored")
+_VERBS = {
+    "supplied": ("supplied", "took back"),
+    "useful": ("used", "gave"),
+    "dissipated": ("dissipated", "gave"),
+    "stored": ("stored", "released"),
+}
+"""For a positive and for a negative entry."""
+_NOISE, _VISIBLE = 1e-5, 1e-4
 
 
 @dataclass(frozen=True, repr=False)
-class Energy:
+class Energy(Printable):
     """Where the energy went, in J: supplied = useful + dissipated + stored + residual.
 
     Each term is integrated on its own, so the residual measures the error of the run. Each has a
@@ -50,10 +59,27 @@ class Energy:
     def _totals(self) -> list[float]:
         return [sum(column.values()) for column in self._columns()]
 
-    def __repr__(self) -> str:
+    def plot(self, *, axes: Any = None) -> Any:
+        """A Sankey diagram, from the blocks that gave energy to those that took it. Returns the axes."""
+        from ...display._energy_plots import Flow, sankey
+
+        inward: list[Flow] = []
+        outward: list[Flow] = []
+        largest = max((abs(energy) for column in self._columns() for energy in column.values()), default=0.0)
+        if abs(self.residual) < largest / 2:
+            for term, column in zip(TERMS, self._columns(), strict=True):
+                for block, energy in column.items():
+                    enters = (energy > 0) == (term == "supplied")
+                    if abs(energy) > _NOISE * largest:
+                        (inward if enters else outward).append(Flow(block, term, _VERBS[term][energy < 0], abs(energy)))
+            if abs(self.residual) > _VISIBLE * largest:
+                (outward if self.residual > 0 else inward).append(Flow("", "residual", "residual", abs(self.residual)))
+        return sankey("Where the energy went", inward, outward, axes)
+
+    def _summary(self) -> Summary:
         rows = [[block, *(column[block] for column in self._columns())] for block in self.stored_by_block]
-        header = ["block", *(f"{term} [J]" for term in TERMS)]
-        return table(header, rows, total=["total", *self._totals()], noise=True) + f"\nresidual: {self.residual:.2g} J"
+        table = Table(["block", *((term, "J") for term in TERMS)], rows, ["total", *self._totals()], noise=True)
+        return [table, f"residual: {quantity(self.residual, 'J', 2)}"]
 
 
 def total_of(budgets: Iterable[Energy]) -> Energy:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,11 +14,15 @@ from ..._errors import MachineError, suggestion
 from ..._stored import FORMAT_VERSION, check_format
 from ..._types import Floats, Quantity
 from ..._units import to_si
-from ...display._tables import table
+from ...display._files import write_columns
+from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...graph._equations import unknown_signal
 from ...solver._trace import Trace
 from ._energy import TERMS, Energy, total_of
 from ._instant import Instant, instant_of
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,12 @@ class Event:
     block: str
     kind: str
     heat: float = 0.0
+
+
+class _Events(Printable, list[Event]):
+    def _summary(self) -> Summary:
+        rows = [[event.time, event.block, event.kind, event.heat or None] for event in self]
+        return [Table([("time", "s"), "block or phase", "event", ("heat", "J")], rows, most=60)]
 
 
 class Samples(Protocol):
@@ -72,7 +83,7 @@ class Span(NamedTuple):
     held: dict[str, float]
 
 
-class _Phases(Mapping[str, "Run"]):
+class _Phases(Printable, Mapping[str, "Run"]):
     def __init__(self, runs: dict[str, Run]) -> None:
         self._runs = runs
 
@@ -87,17 +98,24 @@ class _Phases(Mapping[str, "Run"]):
     def __len__(self) -> int:
         return len(self._runs)
 
-    def __repr__(self) -> str:
+    def plot(self, *, axes: Any = None) -> Any:
+        """The energy budget of each phase, as bars. Returns the axes."""
+        from ...display._energy_plots import energy_bars
+
+        by_phase = {name: dict(zip(TERMS, run.energy._totals(), strict=True)) for name, run in self._runs.items()}
+        return energy_bars("Energy by phase", by_phase, axes)
+
+    def _summary(self) -> Summary:
         rows: list[list[Any]] = [[name, run.duration, *run.energy._totals()] for name, run in self._runs.items()]
-        total = ["total", *np.sum([row[1:] for row in rows], axis=0).tolist()] if rows else None
-        return table(["phase", "duration [s]", *(f"{term} [J]" for term in TERMS)], rows, total, noise=True)
+        total = ["total", *np.sum([row[1:] for row in rows], axis=0).tolist()] if len(rows) > 1 else None
+        return [Table(["phase", ("duration", "s"), *((term, "J") for term in TERMS)], rows, total, noise=True)]
 
 
 class _NoPhase(MachineError, KeyError):
     __str__ = MachineError.__str__
 
 
-class Run:
+class Run(Printable):
     """What `simulate` returns. `run["block.quantity"]` is a signal at the times in `run.time`, in SI."""
 
     def __init__(self, name: str, samples: Samples, spans: Sequence[Span], main: Sequence[str], nudge: bool) -> None:
@@ -140,8 +158,9 @@ class Run:
         return sum(span.end - span.start for span in self._spans)
 
     @property
-    def events(self) -> list[Event]:
-        return [event for span in self._spans for event in span.events]
+    def events(self) -> _Events:
+        """The log, as a list that prints as a table."""
+        return _Events(event for span in self._spans for event in span.events)
 
     @property
     def held_by(self) -> dict[str, float]:
@@ -153,7 +172,7 @@ class Run:
         return total_of(span.energy for span in self._spans)
 
     @functools.cached_property
-    def phases(self) -> Mapping[str, Run]:
+    def phases(self) -> _Phases:
         """Each phase as a run. In a cycle that repeats, it holds all of the phase's `passes`."""
         names = dict.fromkeys(span.phase for span in self._spans)
         return _Phases({name: self._part([span for span in self._spans if span.phase == name]) for name in names})
@@ -185,20 +204,50 @@ class Run:
         return instant_of(trace, int(samples[k]), time)
 
     def plot(self, *signals: str, axes: Any = None) -> Any:
-        """Plot signals against time, one panel for each unit, with the phases marked. Returns the axes.
+        """Plot signals against time, one panel for each unit, with phases and events marked. Returns the axes.
 
         Without names it shows the main speeds, torques and powers.
         """
-        from ...display._plots import time_histories
+        from ...display._histories import time_histories
 
-        names = signals or self._main
-        curves = [(name, self[name], self._samples.units[name]) for name in names]
+        curves = [(name, self[name], self._samples.units[name]) for name in signals or self._main]
         phases = [(span.phase, span.start, span.end) for span in self._spans]
-        return time_histories(self.name, self.time, curves, phases if len(phases) > 1 else [], axes)
+        events = [(event.time, event.block, event.kind) for event in self.events if event.kind != "phase"]
+        return time_histories(self.name, self.time, curves, phases if len(phases) > 1 else [], events, axes)
 
-    def __repr__(self) -> str:
-        held = "".join(f"\nheld by {block}, with a margin of {margin:.6g}" for block, margin in self.held_by.items())
-        return f"Run of {self.name!r}: {self.duration:.6g} s, {len(self.time)} samples\n\n{self.phases!r}{held}"
+    def _columns(self, signals: Sequence[str]) -> list[tuple[str, str | None, Floats]]:
+        chosen = [(name, self[name]) for name in signals or self.signals]
+        return [("time", "s", self.time), *((name, self._samples.units[name], values) for name, values in chosen)]
+
+    def to_dataframe(self, *signals: str) -> pandas.DataFrame:
+        """The time and these signals, or else all, in SI. `attrs["units"]` has the unit of each column."""
+        import pandas
+
+        columns = self._columns(signals)
+        frame = pandas.DataFrame({name: values for name, _, values in columns})
+        frame.attrs["units"] = {name: unit or "" for name, unit, _ in columns}
+        return frame
+
+    def to_csv(self, path: str | os.PathLike[str], *signals: str) -> None:
+        """Write the time and these signals, or else all, in SI and with their units in the header."""
+        write_columns(path, self._columns(signals), "The run")
+
+    def _ranges(self, signals: Sequence[str] = ()) -> Table:
+        """Of these signals, or else of the main ones. Rounding beside a signal's own peak is shown as 0."""
+        rows = []
+        for name, unit, values in self._columns(signals or self._main)[1:]:
+            figures = np.array([values.min(), values.max(), values[-1]])
+            figures[np.abs(figures) < 1e-9 * np.abs(figures).max()] = 0
+            rows.append([name, *(Value(figure, unit) for figure in figures.tolist())])
+        return Table(["signal", "lowest", "highest", "final"], rows)
+
+    def _summary(self) -> Summary:
+        held = (
+            f"held by {block}, with a margin of {quantity(margin, self._samples.units.get(f'{block}.margin'))}"
+            for block, margin in self.held_by.items()
+        )
+        heading = f"Run of {self.name!r}: {quantity(self.duration, 's')}, {len(self.time)} samples"
+        return [heading, *self.phases._summary(), "\n".join(held)]
 
     def __getstate__(self) -> dict[str, Any]:
         stops = np.cumsum([span.stop - span.first for span in self._spans]).tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..._units import positive, to_si, to_si_array
 from ...blocks._block import is_state_dependent
 from ...blocks._statement import ACCOUNTS, Role
 from ...display._progress import Progress
+from ...graph._equations import unknown_signal
+from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
 from ...solver._driver import Driver
 from ...solver._integrator import Integrator, Options
@@ -63,9 +65,7 @@ def simulate(
     if not 1e-13 <= (rtol := to_si(rtol, "", "`rtol`")) <= 1e-2:
         raise MachineError(f"`rtol` cannot be {rtol:g}. Give a value from 1e-13 to 1e-2.")
     options = Options(rtol, method, math.inf if max_step is None else positive(max_step, "s", "`max_step`"))
-    model = model_for(
-        layout, tuple(item for step in steps for item in step.settings.items() if is_state_dependent(item[1]))
-    )
+    model = _model_of(layout, steps)
     trace = Trace(model, None if times is None else _output_times(times, cycle.duration, model))
 
     with Progress(machine.name, cycle.duration, progress) as bar:
@@ -96,6 +96,27 @@ def simulate(
             "less accurate than usual. Lower `rtol`; if that does not help, check the accounts of your own blocks."
         )
     return run
+
+
+def _model_of(layout: Layout, steps: Sequence[Step]) -> Model:
+    formulas = (item for step in steps for item in step.settings.items() if is_state_dependent(item[1]))
+    return model_for(layout, tuple(formulas))
+
+
+def check_start(
+    machine: Machine, cycle: Cycle | None, initial: Mapping[str, Quantity] | None, signals: Sequence[str] = ()
+) -> None:
+    """Raise what a run would before its first step."""
+    layout = layout_of(machine)
+    steps = [resolve(layout, phase) for phase in cycle.phases] if cycle else []
+    model = _model_of(layout, steps)
+    for name in signals:
+        if name not in model.equations.signals:
+            raise unknown_signal(name, list(model.equations.signals))
+    state = State(model, cycle.duration if cycle else 1.0)
+    driver = Driver(Integrator(state, Trace(model, None), Options(1e-9, "auto", math.inf)), lambda time: None)
+    apply(state, steps[0] if steps else Step("run", 1.0, None, {}), initial or {})
+    driver.settle()
 
 
 def as_cycle(span: Quantity | Phase | Cycle) -> Cycle:

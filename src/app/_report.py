@@ -1,0 +1,229 @@
+"""The report: every analysis that applies to a machine, on one page."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import MachineError, collected_warnings, warn
+from .._types import Quantity
+from .._version import __version__
+from ..analysis.design._motor_check import check_motor
+from ..analysis.design._operating_point import operating_point
+from ..analysis.linear._modes import modes
+from ..analysis.linear._response import frf
+from ..analysis.linear._transfer import poles_and_zeros
+from ..analysis.simulation._cycle import Cycle, Phase
+from ..analysis.simulation._run import Run
+from ..analysis.simulation._simulate import as_cycle, check_start, simulate
+from ..analysis.steady._reduce import reduce
+from ..analysis.vibration._campbell import campbell
+from ..analysis.vibration._periodic import periodic
+from ..display._files import replacing, target
+from ..display._page import Section, heading, page, picture, warning
+from ..display._summary import Printable, Table, as_html
+from ..graph._machine import Machine, layout_of
+from ._choices import driven_port, main_input, main_output
+
+_OVERSPEED = 1.25
+_MOST_MODES = 30
+
+
+def report(
+    machine: Machine,
+    path: str | os.PathLike[str],
+    cycle: Quantity | Phase | Cycle | None = None,
+    initial: Mapping[str, Quantity] | None = None,
+    *,
+    at: str | None = None,
+) -> Path:
+    """Write one HTML file with the diagram, the parameters and each analysis that applies. Returns its path.
+
+    With a `cycle` or a duration, and `initial` values as for `simulate`, it has the run too, and the steady
+    analyses for the phase that does the most work. `at` is the port that figures refer to, by default the motor's.
+    An analysis that does not apply is listed at the end, with the reason. Warnings stand where they belong.
+    """
+    from ..display._axes import offscreen
+
+    file = target(path, "The report", (".html", ".htm"))
+    with offscreen():
+        sections = _Study(machine, cycle, initial, at).sections()
+    text = page(machine.name, f"Made by machdyn {__version__} on {datetime.date.today()}", sections)
+    with replacing(file, "The report") as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
+    return file
+
+
+def _shown(result: Printable) -> str:
+    return as_html(result._summary())
+
+
+def _drawn(axes: Any, description: str) -> str:
+    """Nothing, if the figure has only empty panels."""
+    panels = np.ravel(axes)
+    return picture(panels[0].figure, description) if any(panel.has_data() for panel in panels) else ""
+
+
+class _Study:
+    """`conditions` has the machine as it is defined and, after a run, as it is in its working phase."""
+
+    def __init__(self, machine: Machine, cycle: Any, initial: Mapping[str, Quantity] | None, at: str | None) -> None:
+        if cycle is None and initial:
+            raise MachineError("`initial` values belong to a run. Give the report a `cycle` or a duration too.")
+        self.machine, self.initial = machine, initial
+        self.cycle = None if cycle is None else as_cycle(cycle)
+        self.conditions = {"As defined": machine}
+        self.run: Run | None = None
+        self.top_speed, self.has_elastic_modes = 0.0, False
+        with collected_warnings() as self.warnings:
+            self.at = driven_port(machine) if at is None else at
+            self.node = layout_of(machine).node_of(self.at)
+            if self.cycle is not None:
+                self.run = simulate(machine, self.cycle, initial)
+                self.conditions |= _working_phase(machine, self.cycle, self.run)
+                self.top_speed = float(np.abs(self.run[self._speed]).max())
+        for message in dict.fromkeys(self.warnings):
+            warn(message)
+
+    @property
+    def _speed(self) -> str:
+        return f"{layout_of(self.machine).node_name(self.node)}.speed"
+
+    def sections(self) -> list[Section]:
+        makers: dict[str, Callable[[], Iterator[str]]] = {
+            "Diagram": self._diagram,
+            "Parameters": self._parameters,
+            "Mechanisms": self._mechanisms,
+            "Reduction": lambda: self._in_each_condition(self._reduction),
+            "Operating point": lambda: self._in_each_condition(self._operating_point),
+            "Duty cycle": self._duty_cycle,
+            "Energy": self._energy,
+            "Motor check": self._motor_check,
+            "Modes": lambda: self._in_each_condition(self._modes),
+            "Frequency response": self._response,
+            "Critical speeds": self._critical_speeds,
+            "Periodic steady state": self._periodic,
+        }
+        sections, left_out = [], []
+        for title, maker in makers.items():
+            parts: list[str] = []
+            with collected_warnings() as messages:
+                try:
+                    parts.extend(filter(None, maker()))
+                except MachineError as error:
+                    if parts:
+                        messages.append(f"This section is not complete. {error}")
+                    else:
+                        left_out.append([title, str(error)])
+            if parts:
+                own = [message for message in dict.fromkeys(messages) if message not in self.warnings]
+                sections.append(Section(title, [*map(warning, own), *parts]))
+        if self.run is None and {section.title for section in sections} <= {"Diagram", "Parameters"}:
+            check_start(self.machine, None, None)
+        if left_out:
+            sections.append(Section("Not included", [as_html([Table(["analysis", "reason"], left_out)])]))
+        return sections
+
+    def _in_each_condition(self, analysis: Callable[[Machine], Printable]) -> Iterator[str]:
+        """A result that is the same as the one before is not repeated."""
+        results: dict[str, tuple[str, Any]] = {}
+        for name, machine in self.conditions.items():
+            try:
+                result = analysis(machine)
+                results.setdefault(_shown(result), (name, result))
+            except MachineError as error:
+                refusal = error
+        if not results:
+            raise refusal
+        for text, (name, result) in results.items():
+            yield heading(name) if len(results) > 1 or name != next(iter(self.conditions)) else ""
+            yield text
+            yield _drawn(result.plot(), name)
+
+    def _diagram(self) -> Iterator[str]:
+        yield from map(warning, dict.fromkeys(self.warnings))
+        yield _drawn(self.machine.plot(), "Block diagram")
+
+    def _parameters(self) -> Iterator[str]:
+        yield _shown(self.machine)
+
+    def _mechanisms(self) -> Iterator[str]:
+        yield ""
+
+    def _reduction(self, machine: Machine) -> Printable:
+        return reduce(machine, self.at)
+
+    def _operating_point(self, machine: Machine) -> Printable:
+        point = operating_point(machine)
+        self.top_speed = max(self.top_speed, abs(point[self._speed]))
+        return point
+
+    def _needed_run(self) -> tuple[Cycle, Run]:
+        if self.cycle is None or self.run is None:
+            raise MachineError("It needs a run. Give the report a cycle or a duration.")
+        return self.cycle, self.run
+
+    def _duty_cycle(self) -> Iterator[str]:
+        cycle, run = self._needed_run()
+        yield _shown(cycle)
+        if self.initial:
+            yield as_html(["It starts from " + ", ".join(f"{k} = {v}" for k, v in self.initial.items()) + "."])
+        yield _drawn(run.plot(), "Time histories")
+        yield as_html([run._ranges()])
+        if any(event.kind != "phase" for event in run.events):
+            yield from (heading("Events"), _shown(run.events))
+
+    def _energy(self) -> Iterator[str]:
+        run = self._needed_run()[1]
+        yield from (_shown(run.energy), _drawn(run.energy.plot(), "Sankey diagram"))
+        if len(run.phases) > 1:
+            yield from (_shown(run.phases), _drawn(run.phases.plot(), "Energy by phase"))
+
+    def _motor_check(self) -> Iterator[str]:
+        check = check_motor(self.machine, self._needed_run()[0], initial=self.initial)
+        yield from (_shown(check), _drawn(check.plot(), "Motor check"))
+
+    def _modes(self, machine: Machine) -> Printable:
+        found = modes(machine, _MOST_MODES if len(layout_of(machine).nodes) > _MOST_MODES else None)
+        if not found.frequencies_hz.any():
+            raise MachineError("The machine is rigid: it has no shaft or spring that could vibrate.")
+        self.has_elastic_modes = True
+        return found
+
+    def _response(self) -> Iterator[str]:
+        channel = self.machine, main_input(self.machine), main_output(self.machine)
+        drawn = _drawn(frf(*channel).plot(), "Bode plot")
+        yield from (as_html([f"From {channel[1]} to {channel[2]}."]), drawn)
+        if len(layout_of(self.machine).nodes) <= _MOST_MODES:
+            yield _shown(poles_and_zeros(*channel))
+
+    def _working(self) -> tuple[str, Machine]:
+        name, machine = list(self.conditions.items())[-1]
+        return heading(name) if len(self.conditions) > 1 else "", machine
+
+    def _critical_speeds(self) -> Iterator[str]:
+        if not self.has_elastic_modes or not self.top_speed:
+            raise MachineError("They need an elastic mode, and a running speed from an operating point or a run.")
+        title, machine = self._working()
+        diagram = campbell(machine, self.at, [0.05 * self.top_speed, _OVERSPEED * self.top_speed])
+        yield from (title, _shown(diagram), _drawn(diagram.plot(), "Campbell diagram"))
+
+    def _periodic(self) -> Iterator[str]:
+        title, machine = self._working()
+        state = periodic(machine)
+        yield from (title, _shown(state), _drawn(state.plot(), "One period"))
+
+
+def _working_phase(machine: Machine, cycle: Cycle, run: Run) -> dict[str, Machine]:
+    """The machine with the inputs of the phase with the most useful work, or else the most energy supplied."""
+    energies = [run.phases[phase.name].energy for phase in cycle.phases]
+    last = max(range(len(energies)), key=lambda k: (energies[k].useful, energies[k].supplied))
+    settings = [phase.settings for phase in cycle.phases[: last + 1]]
+    for changes in settings:
+        machine = machine.replace(changes)
+    return {f"With the inputs of phase {cycle.phases[last].name!r}": machine} if any(settings) else {}
