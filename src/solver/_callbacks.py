@@ -9,7 +9,6 @@ from __future__ import annotations
 import ctypes
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -33,28 +32,21 @@ class Callbacks:
             for (name, function), t in zip(callables, program.equations.opaques, strict=True)
         ]
         self._latest: dict[int, tuple[list[float], list[float]]] = {}
-        self._wrappers: list[Any] = []
+        self._callback = _SIGNATURE(self._before)
+        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value
         self._interrupt: BaseException | None = None
         self.failure: str | None = None
         """Why a function last gave no number. A trial step may cause that without harm."""
 
-    def wrap(self, code: int) -> int:
-        """The address of a function that moves the tangents, and then calls `code`."""
-        compiled = _SIGNATURE(code)
-
-        def wrapper(output: int, arguments: int, closure: int) -> None:
-            memory = np.ctypeslib.as_array((ctypes.c_double * self._count).from_address(arguments))
-            try:
-                if self._interrupt is None:
-                    self.update(memory)
-            except BaseException as interrupt:
-                self._interrupt = interrupt
-            if self._interrupt is not None:
-                memory[[cells[-1] for *_, cells in self._tangents]] = math.nan
-            compiled(output, arguments, closure)
-
-        self._wrappers.append(_SIGNATURE(wrapper))
-        return ctypes.cast(self._wrappers[-1], ctypes.c_void_p).value or 0
+    def _before(self, address: int, *unused: int) -> None:
+        memory = np.ctypeslib.as_array((ctypes.c_double * self._count).from_address(address))
+        try:
+            if self._interrupt is None:
+                self.update(memory)
+        except BaseException as interrupt:
+            self._interrupt = interrupt
+        if self._interrupt is not None:
+            memory[[cells[-1] for *_, cells in self._tangents]] = math.nan
 
     def reraise(self) -> None:
         """Pass on a Ctrl-C that arrived inside a callback, where it could not be raised."""

@@ -44,6 +44,7 @@ class Cells:
         self.cell: dict[Expr, int] = {TIME: 0}
         self.positions = self._place(motion.position for motion in e.motions)
         self.speeds = self._place(motion.speed for motion in e.motions)
+        self.speed_cells = slice(len(self.cell) - len(self.speeds), len(self.cell))
         self.states = self._place(state.symbol for state in e.states)
         self.energies = self._place(energy_symbol(*key) for key in e.powers)
         self.accelerations = self._place(motion.acceleration for motion in e.motions)
@@ -54,6 +55,7 @@ class Cells:
 
         self.flags = self._place(switch.flag for switch in e.switches)
         self.changing = len(self.cell)
+        self.flag_cells = slice(self.changing - len(self.flags), self.changing)
 
         self.lookups = [self._place((lookup.origin, *lookup.row)) for lookup in e.lookups]
         self._place(s for tangent in e.opaques for s in (*tangent.origins, *tangent.slopes, tangent.value))

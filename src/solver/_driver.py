@@ -12,18 +12,22 @@ from .._errors import MachineError, listing, warn
 from .._types import Floats
 from ..blocks._statement import Role
 from ._goal import Goal
-from ._guards import guards_of
+from ._guards import NOTHING
 from ._integrator import Integrator
 from ._plan import Mode
-from ._program import Guard
 from ._settling import remove_drift, settle
-from ._state import Discrete, State
+from ._state import Discrete
 from .kernels import _advance as stepping
+from .kernels._engine import RELATIVE_ZERO
+from .kernels._trials import is_finite
 
 MOST_EVENTS = 2_000_000
 _CHATTER = 1000
 """This many stops within a microsecond mean that a switch is undoing itself."""
 _EFFORT_OF_AN_EVENT = 200
+_NEAR = 500 * RELATIVE_ZERO
+
+_KINDS = {mode: "release" if mode is Mode.OFF else "slip" if mode.slides else "stick" for mode in Mode}
 
 
 class Change(NamedTuple):
@@ -55,12 +59,15 @@ class Driver:
             if account == "dissipated"
         }
 
-    def settle(self, replan: bool = False) -> None:
+    def settle(self) -> None:
         """Take up the inputs and find the modes at the present time."""
-        state = self.state
-        self._next_break = self._law_break = state.load_inputs()
+        self._law_break = self.state.load_inputs()
+        self._settle(replan=False)
+
+    def _settle(self, replan: bool) -> None:
+        state, self._next_break = self.state, self._law_break
         kicked = settle(state, replan)
-        if self._tick():
+        if self._ticks and self._tick():
             kicked += settle(state)
         if self._logged is None:
             state.memory[state.program.energies] = 0.0
@@ -86,7 +93,7 @@ class Driver:
     def run(self, end: float, goal: Goal | None = None) -> None:
         """Go from a settled state to the time `end`, or to the goal if that comes first."""
         state, integrator = self.state, self.integrator
-        integrator.stepper.set(phase_start=state.time, spacing=0.0 if goal else (end - state.time) / 200)
+        integrator.fields.phase_start, integrator.fields.spacing = state.time, 0.0 if goal else (end - state.time) / 200
         while True:
             self._open(goal)
             if state.time >= end or (goal is not None and goal.is_met()):
@@ -109,7 +116,9 @@ class Driver:
                 return
             self.trace.store(state, integrator.cells)
             self._is_open = False
-            self.settle(replan=status == stepping.STALE_PLAN)
+            if state.time >= self._law_break:
+                self._law_break = state.load_inputs()
+            self._settle(replan=status == stepping.STALE_PLAN)
 
     def close(self, final: bool) -> None:
         """Store the last sample of a phase."""
@@ -118,9 +127,8 @@ class Driver:
         self._is_open = False
 
     def _open(self, goal: Goal | None) -> None:
-        guards = guards_of(self.state, None if goal is None else goal.watch)
-        self.integrator.prepare(guards, -1 if goal is None else goal.cell)
-        self.trace.open_segment(self.state)
+        self.integrator.prepare(NOTHING if goal is None else goal.watch)
+        self.trace.open_segment(self.state, self._logged or self.state.discrete())
         self._is_open = True
 
     def _check_headway(self, steps: int) -> None:
@@ -132,7 +140,8 @@ class Driver:
         self._recent += 1 + steps // 100
         if self._recent > _CHATTER or self.stops > MOST_EVENTS:
             e = state.model.equations
-            near = [e.switch_owners[k] for k, guard in enumerate(state.program.switch_guards) if _is_near(state, guard)]
+            guards = zip(e.switch_owners, state.program.switch_guards, strict=True)
+            near = [owner for owner, (at, size) in guards if 0 < abs(state.memory[at]) < _NEAR * state.memory[size]]
             blocks = [change.block for change in self.log[-4:] if change.time >= self._recent_since] or near or e.owners
             raise MachineError(
                 f"{listing(blocks)} switches back and forth without end. For a torque that opposes the speed, use "
@@ -141,12 +150,12 @@ class Driver:
 
     def _breakdown(self) -> MachineError:
         state, program = self.state, self.state.program
-        present, rates = state.memory.copy(), state.engine.array("rate_cells")
+        present, rates = state.memory.copy(), state.engine.kept["vector"].kept["rate_cells"]
         ahead = 1e-9 * max(1.0, state.time)
         state.memory[0] += ahead
         state.memory[self.integrator.cells] += ahead * present[rates]
         state.refresh()
-        error = None if state.is_finite() else state.undefined()
+        error = None if is_finite(state.engine.raw) else state.undefined()
         state.memory[:] = present
         wildest = (
             program.equations.names[int(np.argmax(np.abs(present[program.accelerations])))]
@@ -175,7 +184,7 @@ class Driver:
                     f"The speed that {e.owners[j]!r} imposes jumps, which takes an infinite torque.",
                     " The energy is counted, but no torque signal shows it. Use md.ramp for a real drive.",
                 )
-        for k, switch in enumerate(e.switches):
+        for k, switch in enumerate(e.switches if before is None or now.flags != before.flags else ()):
             if switch.events is not None and before is not None and now.flags[k] != before.flags[k]:
                 self._add(e.switch_owners[k], switch.events[0 if now.flags[k] else 1])
             if switch.complaint is not None and now.flags[k]:
@@ -183,8 +192,8 @@ class Driver:
                     raise MachineError(f"In block {e.switch_owners[k]!r}, {switch.complaint}.")
                 self._warn_once(f"In block {e.switch_owners[k]!r}, {switch.complaint}.")
         for j in state.program.contacts:
-            old, new = _kind(Mode.OFF if before is None else before.modes[j]), _kind(now.modes[j])
-            if new == old and (before is None or not now.modes[j].slides or now.modes[j] == before.modes[j]):
+            was = Mode.OFF if before is None else before.modes[j]
+            if was is now.modes[j] or (old := _KINDS[was]) == (new := _KINDS[now.modes[j]]) == "stick":
                 continue
             total = float(state.memory[self._heat_cells.get(e.owners[j], state.program.zero)])
             heat = total - self._slip_heat.get(j, total) if old == "slip" else 0.0
@@ -204,19 +213,10 @@ class Driver:
     def energy_scale(self) -> float:
         """The largest energy in any account, or in any block at the highest speeds so far."""
         program, fastest = self.state.program, self.state.memory.copy()
-        fastest[program.speeds] = self.integrator.stepper.array("peaks")[program.speeds]
+        fastest[program.speeds] = self.integrator.peaks[program.speeds]
         return float(np.abs(np.concatenate([*self.accounts(), program.stored(fastest)])).max(initial=0))
 
     def accounts(self) -> tuple[Floats, Floats]:
         """The energy in each account so far, and the energy now stored in each block."""
         state = self.state
         return state.memory[state.program.energies], state.program.stored(state.memory)
-
-
-def _kind(mode: Mode) -> str:
-    return "release" if mode is Mode.OFF else "slip" if mode.slides else "stick"
-
-
-def _is_near(state: State, guard: Guard) -> bool:
-    value, tolerance = state.read(guard)
-    return 0 < abs(value) < 1e3 * tolerance

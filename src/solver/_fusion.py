@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import symengine as se
 
-from .._types import Expr
+from .._types import Expr, Ints
 from ._functions import Compiled
 from ._plan import Plan
 from ._program import Program
@@ -34,7 +34,7 @@ class Fused(NamedTuple):
     """`places` maps each cell of a rate or a guard to the cell in which `function` leaves its value."""
 
     function: Compiled
-    places: dict[int, int]
+    places: Ints
 
 
 def fuse(program: Program, plan: Plan) -> Fused | None:
@@ -42,10 +42,15 @@ def fuse(program: Program, plan: Plan) -> Fused | None:
     solves = plan.velocity, plan.dynamics
     operations = sum(len(solve.once) + len(solve.always) for solve in solves)
     linear = program.velocity_is_linear and program.dynamics_is_linear
-    if not linear or plan.massless or program.equations.opaques or operations > _MOST_OPERATIONS:
+    if (
+        not linear
+        or plan.massless
+        or program.equations.opaques
+        or max(operations, len(program.rows)) > _MOST_OPERATIONS
+    ):
         return None
     outputs = range(program.outputs.start, program.outputs.end)
-    results = (*program.speeds, *program.accelerations, *outputs, *(guard.value for guard in plan.indicators.values()))
+    results = (*program.speeds, *program.accelerations[plan.independent], *outputs, *plan.indicators.values())
     shape = _Shape(
         tuple(np.concatenate([plan.idle, *(solve.unknowns for solve in solves)]).tolist()),
         tuple(tuple(map(tuple, np.concatenate([solve.once, solve.always]).tolist())) for solve in solves),
@@ -60,13 +65,15 @@ def _compile(program: Program, shape: _Shape) -> Fused:
     end = program.length + len(shape.literals)
     symbols = [*program.arguments, *(se.Symbol(f"cell {k}") for k in range(len(program.arguments), end))]
     m: list[Expr] = list(symbols)
-    for cell, literal in (*enumerate(shape.literals, program.length), *((cell, 0) for cell in shape.unknowns)):
+    zeros = [*shape.unknowns, *(cell for controls in program.controls for cell in (controls.offset, controls.kick))]
+    for cell, literal in (*enumerate(shape.literals, program.length), *((cell, 0) for cell in zeros)):
         m[cell] = m[cell] if literal is None else se.Integer(literal)
     for function, tape in zip((program.velocity, program.dynamics, program.outputs), (*shape.tapes, ()), strict=True):
-        solved = {symbols[cell]: m[cell] for cell in shape.unknowns}
-        m[function.start : function.end] = [se.sympify(value).xreplace(solved) for value in function.expressions]
+        solved = {symbols[cell]: m[cell] for cell in zeros}
+        m[function.start : function.end] = [value.xreplace(solved) for value in function.expressions]
         for target, a, b, c in tape:
             m[target] = m[a] / m[b] if c < 0 else m[a] - m[b] * m[c]
     values = list(dict.fromkeys(m[cell] for cell in shape.results))
-    places = {cell: end + values.index(m[cell]) for cell in shape.results}
+    places = np.arange(end)
+    places[list(shape.results)] = [end + values.index(m[cell]) for cell in shape.results]
     return Fused(Compiled(values, symbols, end), places)

@@ -9,7 +9,6 @@ import numpy as np
 from .._errors import MachineError
 from .._types import Floats
 from ._guards import Watch
-from ._program import Guard
 from ._state import State
 
 LONGEST_WAIT = 1e7
@@ -35,7 +34,7 @@ class Goal:
         self._side = float(offset > 0) - float(offset < 0)
         self.end = self._start + (LONGEST_WAIT if timeout is None else timeout)
         self.has_timeout = timeout is not None
-        self.watch = Watch(Guard(self.cell, program.measures.start if is_speed else program.zero), self._side, target)
+        self.watch = Watch(self.cell, program.present_sizes if is_speed else program.zero, self._side, float(target))
         self._seen: list[tuple[float, float, float]] = []
         self._nearest = self._break_before = math.inf
         self._breaks_passed = 0

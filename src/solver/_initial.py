@@ -39,7 +39,7 @@ def assemble(state: State, given: Mapping[int, tuple[str, float]]) -> None:
     if state.program.leaders:
         # On a boundary, start in the piece that follows it: at the end of the one before, zeros are rounded.
         state.peek()
-        values = (state.read(guard)[0] for guard in state.program.lookup_guards)
+        values = (state.memory.item(guard.value) for guard in state.program.lookup_guards)
         pieces = (
             curve.locate(x if math.isfinite(x) else 0.0) for curve, x in zip(state.model.curves, values, strict=True)
         )

@@ -27,7 +27,8 @@ class Inputs:
         self.profiles: dict[str, Profile] = {}
         self.unset: set[str] = set()
         self.follows_formula: set[str] = set()
-        self.varying: set[int] = set()
+        self._constant: dict[str, tuple[Profile, float]] = {}
+        """Inputs whose cells are right as long as they keep this profile, up to this time."""
         self.shortest_period = math.inf
         for block in model.layout.blocks.values():
             names = {key: f"{block.name}.{key}" for key in block._inputs()}
@@ -85,26 +86,30 @@ class Inputs:
         for name, profile in self.profiles.items():
             value = settled(profile)
             memory[self.cells[name] : self.cells[name] + 4] = value, 0.0, 0.0, abs(value)
-        self.varying = set()
-        engine.set(law_count=0, term_count=0)
+        self._constant = {}
+        engine.set(law_count=0, term_count=0, watched=self._model.program.watched_switches(()))
 
     def load(self, memory: Floats, engine: Record) -> float:
         """Hand the kernels the laws from the present time on. Returns the next breakpoint."""
         time, end = float(memory[0]), math.inf
         rows, cells = [], []
         for name, profile in self.profiles.items():
-            terms, until = profile.piece(time)
-            end, cell = min(end, until), self.cells[name]
-            memory[cell : cell + 4] = _at_start(terms)
-            if any(c and (n or omega) for (n, omega), c in terms.items()):
-                cells.append(cell)
-                rows += [(cell, n, omega, c.real, c.imag) for (n, omega), c in terms.items() if c]
-        self.varying = {cell + k for cell in cells for k in range(3)}
+            known, until = self._constant.get(name, (None, time))
+            if known is not profile or time >= until:
+                (terms, until), cell = profile.piece(time), self.cells[name]
+                memory[cell : cell + 4] = _at_start(terms)
+                if any(c and (n or omega) for (n, omega), c in terms.items()):
+                    cells.append(cell)
+                    self._constant.pop(name, None)
+                    rows += [(cell, n, omega, c.real, c.imag) for (n, omega), c in terms.items() if c]
+                else:
+                    self._constant[name] = profile, until
+            end = min(end, until)
         self.shortest_period = min((2 * math.pi / abs(row[2]) for row in rows if row[2]), default=math.inf)
-        laws = np.array(cells, dtype=np.int64)
-        engine.set(
-            terms=np.array(rows, dtype=float), term_count=len(rows), laws=laws, law_count=len(cells), origin=time
-        )
+        if rows:
+            engine.set(terms=np.array(rows, dtype=float), laws=np.array(cells, dtype=np.int64), origin=time)
+        watched = self._model.program.watched_switches(tuple(cells))
+        engine.set(term_count=len(rows), law_count=len(cells), watched=watched)
         return end
 
 

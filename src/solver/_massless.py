@@ -13,16 +13,17 @@ from .._types import Floats
 from ..graph._echelon import Echelon
 from ._state import Massless, State
 from .kernels import _evaluate as kernels
+from .kernels._engine import MASSLESS, WEIGHTLESS
+from .kernels._native import Record
 
 
 def arrange(state: State) -> Massless:
     """Set the kernels up for the installed plan's massless nodes."""
     program, plan, memory = state.program, state.plan, state.memory
     count, cells = len(plan.massless), program.speeds[plan.massless]
-    record = state.engine.part("massless")
     mix = np.zeros((count, 2 * count))
-    record.set(balance=kernels.balance_massless())
-    record.set(count=count, solved=0, net_forces=plan.net_forces, mixed=plan.mixed, mix=mix, factored=0)
+    record = Record(MASSLESS).set(balance=kernels.balance_massless(), count=count)
+    state.engine.set(massless=record.set(net_forces=plan.net_forces, mixed=plan.mixed, mix=mix))
     watched = np.concatenate([plan.net_forces, [program.contact_guards[j][0].value for j in program.contacts]]).astype(
         int
     )
@@ -31,13 +32,13 @@ def arrange(state: State) -> Massless:
         speeds = memory[cells]
         if cell is not None:
             memory[cell] += 1.0
-        kernels.refresh(state.engine.fields)
+        kernels.refresh(state.engine.raw)
         memory[cells] = speeds
         return memory.take(watched)
 
     moved = np.array([response(cell) for cell in cells]).T
     base = response(None)[:, None]
-    kernels.measure(state.engine.fields)
+    kernels.measure(state.engine.raw)
     noise = np.abs(base) + np.abs(moved)
     noise[:count] += state.sizes[1]
     slopes = np.where(np.abs(moved - base) > 1e-11 * noise, moved - base, 0.0)
@@ -67,7 +68,8 @@ def arrange(state: State) -> Massless:
         solved=solved, cells=cells[[column for _, column in echelon.pivots]], kicks=kicks, work=np.empty(2 * count)
     )
     record.set(jacobian=np.empty(count * count), order=np.empty(count, dtype=np.int64))
-    state.floating = plan.mixed[solved:].tolist()
+    state.engine.set(massless=record)
+    state.notes[WEIGHTLESS, program.contacts] = slopes[2 * count :].any(axis=1)
     motions = [echelon.solve({column: 1.0}) for column in echelon.free(range(count))]
     drifts = np.array([[motion.get(i, 0.0) for i in range(count)] for motion in motions]).reshape(-1, count)
-    return Massless(mix[:solved, count:], drifts, slopes[2 * count :], kicks)
+    return Massless(mix[:solved, count:], drifts, slopes[2 * count :], kicks, plan.mixed[solved:])

@@ -19,9 +19,11 @@ from ..graph._layout import Layout, find_input
 from ..graph._loops import check_loops
 from ..graph._structure import formulas_of, structure_of
 from ._callbacks import Callbacks
+from ._engines import Station, engine_of
 from ._functions import Compiled
 from ._plan import Mode, Plan
 from ._program import program_for
+from .kernels._native import Record
 
 _MOST_PLANS = 256
 
@@ -55,29 +57,35 @@ class Model:
         memory[program.compliances] = np.divide(1, self.stiffnesses, where=self.stiffnesses > 0, out=0 * initial)
         self.restitutions = dict(zip(program.contacts, restitutions.tolist(), strict=True))
         self.rigid = [j for j, c in enumerate(e.constraints) if c.role is Role.RIGID and c.when == ONE]
-        self._plans: dict[Any, Plan] = {}
-        self._addresses: dict[Compiled, dict[str, int]] = {}
+        self._stations: dict[Any, Station] = {}
         self._loops_checked = False
 
-    def plan(self, modes: tuple[Mode, ...], memory: Floats, fresh: bool = False) -> Plan:
-        if self.program.closing:
-            return Plan(self.program, modes, memory)
-        key = modes, memory[self.program.probe_weights].tobytes()
-        plan = None if fresh else self._plans.get(key)
-        if plan is None:
-            if len(self._plans) >= _MOST_PLANS:
-                self._plans.clear()
-            plan = self._plans[key] = Plan(self.program, modes, memory)
-        return plan
+    def station(self, modes: tuple[Mode, ...], memory: Floats, fresh: bool = False) -> Station:
+        program = self.program
+        if program.closing:
+            return Station(program, Plan(program, modes, memory))
+        key = (modes, memory[program.probe_weights].tobytes()) if self.equations.steady else modes
+        station = None if fresh else self._stations.get(key)
+        if station is None:
+            if len(self._stations) >= _MOST_PLANS:
+                self._stations.clear()
+            station = self._stations[key] = Station(program, Plan(program, modes, memory))
+        return station
 
-    def addresses(self, function: Compiled) -> dict[str, int]:
-        """The fields of the kernels' record for one of the program's functions."""
-        if function not in self._addresses:
-            code, closure = function.addresses()
-            if code and self.callbacks is not None:
-                code = self.callbacks.wrap(code)
-            self._addresses[function] = {"code": code, "closure": closure, "output": function.start}
-        return self._addresses[function]
+    @functools.cached_property
+    def bare_engine(self) -> Record:
+        """Without machine code."""
+        return engine_of(self.program, self.curves)
+
+    @functools.cached_property
+    def engine(self) -> Record:
+        names = ("velocity", "dynamics", "outputs", "force_terms", "measures")
+        return self.bare_engine.copy().set(**{name: self.linked(getattr(self.program, name)) for name in names})
+
+    def linked(self, function: Compiled) -> Record:
+        """One of the program's functions, which first calls this machine's untraced ones."""
+        record = function.record()
+        return record if self.callbacks is None else record.copy().set(before=self.callbacks.address)
 
     def speed_rows(self, memory: Floats) -> list[Row]:
         """Each constraint's coefficients on the speeds, by coordinate."""

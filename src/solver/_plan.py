@@ -18,8 +18,9 @@ from .._errors import MachineError, listing
 from .._types import Floats, Ints
 from ..blocks._statement import Role
 from ..graph._echelon import Echelon, Row, curved
-from ._program import Equation, Guard, Program
+from ._program import Equation, Program
 from ._tape import Cell, Factors, Scratch, Tape, Value
+from .kernels import _engine as engine
 
 _SINGULAR = 1e-4
 """With a pivot this weak, rounding would decide in which assembly a closed loop goes on."""
@@ -28,12 +29,12 @@ _SINGULAR = 1e-4
 class Mode(enum.IntEnum):
     """Of a constraint. At a limit, a contact is at rest with its force saturated while others hold the rest."""
 
-    BACKWARD = -1
-    HELD = 0
-    FORWARD = 1
-    AT_LOWER = -2
-    AT_UPPER = 2
-    OFF = 3
+    BACKWARD = engine.BACKWARD
+    HELD = engine.HELD
+    FORWARD = engine.FORWARD
+    AT_LOWER = engine.AT_LOWER
+    AT_UPPER = engine.AT_UPPER
+    OFF = engine.OFF
 
     @property
     def sign(self) -> int:
@@ -63,7 +64,7 @@ class Plan:
     A contact at a limit that others hold has one of the `indicators`: the sign of the load it would
     take if it could. Each `massless` coordinate has a cell with the net force on it, and one with
     the rate of that force. `shares` has the weights on the forces of each redundant set that holds.
-    The first `loop_pivots` of the watched pivots are those of closed loops, which pass through zero, and
+    The first `loop_pivots` of the `pivot_cells` are those of closed loops, which pass through zero, and
     `weak` constraints hold a loop near a dead point.
     """
 
@@ -73,12 +74,10 @@ class Plan:
         self.scratch = Scratch(program.length)
         self.pivot_cells: list[int] = []
         self.shares: list[Row] = []
-        self.pivot_values: Floats | None = None
         self.massive = self._find_massive()
         self._plan_speeds()
         self._plan_dynamics()
         self.scratch_values = np.array(self.scratch.values)
-        self.watched_pivots = np.array(self.pivot_cells, dtype=np.int64)
 
     def _numbers(self, equation: Equation) -> Row:
         return {entry.column: self._values[entry.coefficient] for entry in equation.entries}
@@ -200,13 +199,13 @@ class Plan:
                     operands[cell] = tape.less(0.0, Cell(program.softness[k]), -numbers[cell])
         return numbers, operands
 
-    def _indicator(self, tape: Tape, j: int) -> Guard:
-        """By how much the contact's share would exceed its force, from the residual of the share equation."""
+    def _indicator(self, tape: Tape, j: int) -> int:
+        """The cell with the excess of the contact's share over its force: the residual of the share equation."""
         numbers, operands = self._share(tape, j)
         scale: Value = 0.0
         for cell, weight in numbers.items():
             scale = tape.less(scale, operands[cell], -1.0 if weight > 0 else 1.0)
-        return Guard(self.scratch.cell_of(tape.over(tape.dot(operands), scale)), self._program.measures.start + 1)
+        return self.scratch.cell_of(tape.over(tape.dot(operands), scale))
 
     def _plan_dynamics(self) -> None:
         program, modes = self._program, self._modes

@@ -10,19 +10,20 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 import symengine as se
 
 from .._errors import MachineError
 from .._formulas import partial, select
-from .._types import Expr
+from .._types import Expr, Ints
 from ..blocks._statement import TIME, ZERO, Constraint, Role
 from ..graph._equations import Equations, Structure
 from ._cells import SIZES, Cells, symbols_in
-from ._functions import Compiled, Interpreted
-from ._sizes import sizes_of
+from ._functions import LARGEST_WHOLE, Compiled, Interpreted
+from ._sizes import PRESENT_SIZES, force_terms, sizes_of
 
 
 class Entry(NamedTuple):
@@ -55,11 +56,16 @@ class Program(Cells):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         self.length = len(self.arguments)
+        self.present_sizes = self._reserve(len(PRESENT_SIZES))
+        self._readable, self._buffer = [*self.arguments, *PRESENT_SIZES], -1
         self._sort_constraints()
         self._state_rows()
         self._compile_stages()
         self._compile_outputs()
         self.drift_start, self.zero = self._reserve(len(self.rows)), self._reserve(1)
+        is_linear = self.velocity_is_linear and self.dynamics_is_linear
+        self.previous = self._reserve(0 if is_linear else len(self._unknowns))
+        """Where Newton's method keeps its last values."""
         self._prepare_for_events()
         self._signals: dict[str, Interpreted] = {}
 
@@ -84,11 +90,9 @@ class Program(Cells):
 
     def _compile_stages(self) -> None:
         self._coefficients: list[Expr] = []
-        speeds, softness = (
-            self.symbols_at(self.speeds),
-            [_softness(self.equations.constraints[j]) for j in self.contacts],
-        )
-        self.velocity, self.speed_equations, self.velocity_is_linear = self._stage(self.speed_rows, speeds, [])
+        constraints, speeds = self.equations.constraints, self.symbols_at(self.speeds)
+        whens, softness = [c.when for c in constraints], [_softness(constraints[j]) for j in self.contacts]
+        self.velocity, self.speed_equations, self.velocity_is_linear = self._stage(self.speed_rows, speeds, whens)
         self.dynamics, self.dynamic_equations, self.dynamics_is_linear = self._stage(
             self.rows, self._unknowns, softness
         )
@@ -99,7 +103,6 @@ class Program(Cells):
         """The functions that only Python calls."""
         e = self.equations
         self.whens = self.interpreted([constraint.when for constraint in e.constraints])
-        self.slip_rates = self.interpreted([e.rate_of(e.constraints[j].slip) for j in self.contacts])
         self.speed_errors = self.interpreted(self.speed_rows)
         self.position_errors = self.interpreted([0 if c.position is None else c.position for c in e.constraints])
         self.stored = self.interpreted([e.kinetic[block] + e.potential[block] for block in e.kinetic])
@@ -113,9 +116,25 @@ class Program(Cells):
         self.constants = [self.interpreted(values) for values in constants]
 
     @functools.cached_property
+    def slip_rates(self) -> Interpreted:
+        return self.interpreted([self.equations.rate_of(self.equations.constraints[j].slip) for j in self.contacts])
+
+    @functools.cached_property
+    def clusters(self) -> list[int]:
+        """For each constraint, a number that it shares with all whose forces are solved together with its own."""
+        joined: Any = nx.utils.UnionFind()
+        for equation in self.dynamic_equations:
+            joined.union(*(entry.column for entry in equation.entries))
+        for force, equation in zip(self.forces.tolist(), self.dynamic_equations, strict=False):
+            joined.union(force, *(entry.column for entry in equation.entries))
+        return [joined[force] for force in self.forces.tolist()]
+
+    @functools.cached_property
     def drift(self) -> Compiled:
         """The rates of the `dynamics` residuals, which fix the speed of a node with neither inertia nor damping."""
-        return Compiled([self.equations.rate_of(row) for row in self.rows], self.arguments, self.drift_start)
+        return Compiled(
+            [self.equations.rate_of(row) for row in self.rows], self._readable, self.drift_start, self._buffer
+        )
 
     def signal(self, name: str) -> Interpreted:
         if name not in self._signals:
@@ -127,7 +146,10 @@ class Program(Cells):
         return self.length - count
 
     def _function(self, expressions: Sequence[Expr]) -> Compiled:
-        return Compiled(expressions, self.arguments, self._reserve(len(expressions)))
+        start = self._reserve(len(expressions))
+        if self._buffer < 0 and len(self.rows) > LARGEST_WHOLE // 4:
+            self._buffer = self._reserve(len(self._readable) + LARGEST_WHOLE)
+        return Compiled(expressions, self._readable, start, self._buffer)
 
     def _speed_row(self, j: int) -> Expr:
         constraint = self.equations.constraints[j]
@@ -181,18 +203,30 @@ class Program(Cells):
         self.rates = np.arange(self.outputs.start, self.outputs.start + len(rates))
 
         self.measures = self._function(sizes_of(self, watched))
+        inertias, dampings, forces = force_terms(self)
+        self.force_terms, self.damper_count = self._function(inertias + dampings + forces), len(dampings)
 
-        guards = [Guard(self.outputs.start + len(rates) + k, self.measures.start + 3 + k) for k in range(len(watched))]
+        guards = [Guard(self.outputs.start + len(rates) + k, self.measures.start + k) for k in range(len(watched))]
         self.switch_guards, guards = guards[: len(e.switches)], guards[len(e.switches) :]
         self.lookup_guards, guards = guards[: len(e.lookups)], guards[len(e.lookups) :]
         self.contact_guards = {j: guards[3 * k : 3 * k + 3] for k, j in enumerate(self.contacts)}
-        self.switch_reads = [
+        self._watched_switches: dict[tuple[int, ...], Ints] = {}
+        self._switch_reads = [
             {self.cell[s] for s in x.argument.free_symbols if self.cell[s] in self.moving} for x in e.switches
         ]
         read = symbols_in(
             [*self.speed_rows, *self.rows, *watched, *rates, *(x for t in e.opaques for x in t.arguments)]
         )
         self.read, self.reads_time = {self.cell[symbol] for symbol in read}, TIME in read
+
+    def watched_switches(self, varying: tuple[int, ...]) -> Ints:
+        """1 for each switch that can change between two breakpoints, while the inputs at these cells vary."""
+        if varying not in self._watched_switches:
+            first_input = self.inputs[0] if len(self.inputs) else self.changing
+            cells = {cell + k for cell in varying for k in range(3)}
+            watched = [any(cell < first_input or cell in cells for cell in own) for own in self._switch_reads]
+            self._watched_switches[varying] = np.array(watched, dtype=np.int64)
+        return self._watched_switches[varying]
 
 
 @functools.lru_cache(maxsize=64)

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import integrate
 
 from .._types import Floats
+from ._guards import slack
 from ._integrator import Integrator
 from .kernels import _accuracy as accuracy
 from .kernels import _advance as stepping
 from .kernels import _evaluate as kernels
+from .kernels._trials import plan_holds
 
 _STEPS_PER_CALL = 50
 _SAMPLES_PER_STEP = 4
@@ -21,21 +23,21 @@ class SciPyIntegrator(Integrator):
     """Uses DOP853 or Radau. The guards are integrated too, as the compiled methods do, to keep them in view."""
 
     def _rates(self, time: float, y: Floats) -> Floats:
-        y, rates = np.ascontiguousarray(y), np.empty(len(self.cells) + len(self.guards.cells))
-        kernels.evaluate(self.state.engine.fields, float(time), y.ctypes.data, rates.ctypes.data)
+        y, rates = np.ascontiguousarray(y), np.empty(len(self.cells) + self.state.engine.fields.guard_count)
+        kernels.evaluate(self.state.engine.raw, float(time), y.ctypes.data, rates.ctypes.data)
         return rates
 
     def _slack(self, time: float, y: Floats) -> float:
         self._rates(time, y)
-        kernels.measure(self.state.engine.fields)
-        return float(self.guards.slack(self.state.memory).min(initial=1.0))
+        kernels.measure(self.state.engine.raw)
+        return float(slack(self.state).min(initial=1.0))
 
     def _step(self) -> int:
-        state, fields, size = self.state, self.stepper.fields, len(self.cells)
-        start, end = state.time, min(fields["end"], state.time + _STEPS_PER_CALL * fields["step"])
-        stepping.begin(state.engine.fields, fields)
-        y = np.concatenate([state.memory[self.cells], np.zeros(len(self.guards.cells))])
-        floors = np.where(np.arange(len(y)) < size, 1e-4 * fields["rtol"], 1e-9)
+        state, fields, size = self.state, self.fields, len(self.cells)
+        start, end = state.time, min(fields.end, state.time + _STEPS_PER_CALL * fields.step)
+        stepping.begin(state.engine.raw, self.stepper.raw)
+        y = np.concatenate([state.memory[self.cells], np.zeros(state.engine.fields.guard_count)])
+        floors = np.where(np.arange(len(y)) < size, 1e-4 * fields.rtol, 1e-9)
 
         def event(time: float, y: Floats) -> float:
             return self._slack(time, y)
@@ -47,10 +49,10 @@ class SciPyIntegrator(Integrator):
                 self._rates,
                 (start, end),
                 y,
-                method="Radau" if fields["stiff"] else "DOP853",
-                rtol=max(fields["rtol"] / 10, 3e-14),
+                method="Radau" if fields.stiff else "DOP853",
+                rtol=max(fields.rtol / 10, 3e-14),
                 atol=np.maximum(self.work[accuracy.ALLOWED, : len(y)] / 10, floors),
-                max_step=min(fields["longest"], np.inf if fields["stiff"] else self._longest_explicit_step()),
+                max_step=min(fields.longest, np.inf if fields.stiff else self._longest_explicit_step()),
                 events=event,
                 dense_output=True,
             )
@@ -61,18 +63,18 @@ class SciPyIntegrator(Integrator):
             time, nudge = min(end, time + nudge), 2 * nudge
         self._sample(result, time)
         state.memory[0], state.memory[self.cells] = time, result.sol(time)[:size]
-        stepping.begin(state.engine.fields, fields)
-        accuracy.note_peaks(state.engine.fields, fields)
-        fields["steps"] += len(result.t)
+        stepping.begin(state.engine.raw, self.stepper.raw)
+        accuracy.note_peaks(state.engine.raw, self.stepper.raw)
+        fields.steps += len(result.t)
         if result.status == 0:
-            fields["step"] = max(np.diff(result.t).max(), fields["step"] * (len(result.t) < _STEPS_PER_CALL / 2))
+            fields.step = max(np.diff(result.t).max(), fields.step * (len(result.t) < _STEPS_PER_CALL / 2))
         if result.status:
             return stepping.VIOLATED if result.status == 1 else stepping.FAILED
         return (
             stepping.STALE_PLAN
-            if not state.plan_holds()
+            if not plan_holds(state.engine.raw)
             else stepping.REACHED
-            if time >= fields["end"]
+            if time >= fields.end
             else stepping.PAUSED
         )
 
@@ -85,4 +87,4 @@ class SciPyIntegrator(Integrator):
             times = trace.times[trace.count : np.searchsorted(trace.times, until)]
         for time in times:
             trace.append(time, result.sol(time)[: len(self.cells)], memory[self.state.program.flags])
-        self.stepper.set(sample_count=trace.count)
+        self.fields.sample_count = trace.count

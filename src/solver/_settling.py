@@ -6,6 +6,7 @@ slipping clutches and the energy accounts then need no rules of their own for im
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from .._errors import MachineError, listing
 from .._types import Floats, Ints
 from ._closure import close_loops
-from ._guards import guards_of
+from ._guards import slack, watch
 from ._plan import Mode
 from ._state import State
-from ._switching import IMPACT_TIME, SNAP_TIME, Jump, Search
+from ._switching import SNAP_TIME, Jump, Search
+from .kernels._trials import IMPACT_TIME
 
 _MOST_STAGES = 100
 
@@ -33,7 +35,7 @@ def settle(state: State, replan: bool = False) -> list[int]:
     giving: dict[int, float] = {}
     for _ in range(_MOST_STAGES):
         jump = _search(state, goals, replan)
-        if not jump:
+        if jump is None:
             giving, owed = {j: work for j, work in owed.items() if work > 0 and state.modes[j] is Mode.HELD}, {}
             goals = {j: -2 * kicked[j] for j in giving}
             if goals:
@@ -59,14 +61,13 @@ def settle(state: State, replan: bool = False) -> list[int]:
     )
 
 
-def _search(state: State, goals: dict[int, float], replan: bool) -> Jump:
+def _search(state: State, goals: dict[int, float], replan: bool) -> Jump | None:
     """A rebound that the machine cannot follow, as through a self-locking worm, does not happen."""
-    before, speeds = state.discrete(), state.memory[state.program.speeds]
-    try:
+    if not any(goals.values()):
         return Search(state, goals).run(replan)
-    except MachineError:
-        if not any(goals.values()):
-            raise
+    before, speeds = state.discrete(), state.memory[state.program.speeds]
+    with contextlib.suppress(MachineError):
+        return Search(state, goals).run(replan)
     state.restore(before)
     state.memory[state.program.speeds] = speeds
     return Search(state, {}).run(replan)
@@ -112,16 +113,17 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
         cells, rates = np.array([*program.speeds, *offsets]), np.array([*program.accelerations, *kicks])
     span = SNAP_TIME if jump.snaps else IMPACT_TIME
     start, change, powers = memory[cells], span * memory[rates], program.rates[len(program.states) :]
-    guards, stored, power = guards_of(state, exempt=jump.goals), program.stored(memory), memory[powers]
+    stored, power = program.stored(memory), memory[powers]
+    watch(state)
 
     def move(fraction: float) -> Floats:
         memory[cells] = start + fraction * change
         state.refresh()
-        return guards.slack(memory)
+        return slack(state)
 
     impulses = {j: span * float(memory[program.forces[j]]) for j in jump.goals}
     slips = {j: (_slip(state, j), goal - _slip(state, j)) for j, goal in jump.goals.items()}
-    before, after, fraction = np.maximum(guards.slack(memory), 0), move(1.0), 1.0
+    before, after, fraction = np.maximum(slack(state), 0), move(1.0), 1.0
     if np.any(after < 0):
         fraction = min(1.0, float(np.min(before[after < 0] / (before - after)[after < 0])) + 1e-11)
     for j, work in owed.items():

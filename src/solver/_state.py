@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import MachineError, listing
-from .._types import Floats
+from .._types import Floats, Ints
+from ._engines import Station
 from ._inputs import Inputs
 from ._model import Model
 from ._plan import Mode, Plan
-from ._program import Guard
 from .kernels import _evaluate as kernels
-from .kernels._native import Record
+from .kernels._discrete import take_up
+from .kernels._engine import GOAL, JUMP, MODE, NOTE_ROWS, OFF, PIN
+from .kernels._native import Record, address_of
 
-WEAKEST_IN_LOOP = 0.2
-"""A run stops for a new plan exactly where a pivot of a closed loop has shrunk by this factor."""
+_MODES = {float(mode): mode for mode in Mode}
 
 
 class Discrete(NamedTuple):
@@ -27,8 +29,11 @@ class Discrete(NamedTuple):
     flags: tuple[float, ...]
     pieces: tuple[int, ...]
 
-    def with_modes(self, changes: dict[int, Mode]) -> Discrete:
-        return self._replace(modes=tuple(changes.get(j, mode) for j, mode in enumerate(self.modes)))
+    def with_modes(self, changes: Mapping[int, Mode]) -> Discrete:
+        modes = list(self.modes)
+        for j, mode in changes.items():
+            modes[j] = mode
+        return Discrete(tuple(modes), self.flags, self.pieces)
 
 
 class Massless(NamedTuple):
@@ -36,137 +41,122 @@ class Massless(NamedTuple):
 
     `elastic` combines the net forces into those that only a jump of position can cancel, row by
     residual. Each row of `drifts` is a floating motion, and `slips` is each contact's slip per unit
-    of each node's speed.
+    of each node's speed. The cells `floating` have the net force on parts that nothing resists.
     """
 
     elastic: Floats
     drifts: Floats
     slips: Floats
     kicks: Floats
+    floating: Ints
 
 
 class State:
     def __init__(self, model: Model, horizon: float | None = 1.0) -> None:
         self.model, self.program = model, model.program
         program = model.program
-        self.memory = np.concatenate([model.memory, np.zeros(2 * program.length + 64)])
+        self.memory = np.zeros(2 * program.length + 256)
+        self.memory[: program.length] = model.memory
         self.inputs = Inputs(model, self.memory, horizon)
-        self.engine = Record(kernels.ENGINE)
-        self.engine.set(memory=self.memory, sizes=program.sizes[0])
-        self.modes = tuple(Mode.OFF for _ in program.controls)
-        self.pieces: tuple[int, ...] = ()
-        self.pinned: dict[int, Mode] = {}
+        self.engine = self._new_engine().set(memory=self.memory)
+        self._allocate()
+        self.modes = (Mode.OFF,) * len(program.controls)
+        self.pinned: Mapping[int, Mode] = {}
         """Modes that an analysis has fixed."""
-        self.floating: list[int] = []
-        """Cells with the net force on massless parts that nothing resists; it must stay zero."""
-        self.leniency = 1.0
-        """The factor on the guards' tolerances until the next event."""
         self.massless: Massless | None = None
+        self.station: Station
         self.plan: Plan
-        self._installed: Plan | None = None
-        self.restore(Discrete(self.modes, (0.0,) * len(program.flags), tuple(c.locate(0.0) for c in model.curves)))
+        take_up(self.engine.raw)
+
+    def _new_engine(self) -> Record:
+        return self.model.engine.copy()
+
+    def _allocate(self) -> None:
+        program, curves = self.program, self.model.curves
+        self.notes = np.zeros((NOTE_ROWS, len(program.controls)))
+        self.notes[MODE], self.notes[PIN : GOAL + 1], self.notes[JUMP] = OFF, math.nan, math.nan
+        self.old_speeds, self.new_flags = np.empty(len(program.speeds)), np.empty(len(program.flags))
+        self._pieces = np.array([curve.locate(0.0) for curve in curves], dtype=np.int64)
+        self.new_pieces = self._pieces.copy()
+        most = 1 + len(program.flags) + 2 * len(curves) + 5 * len(program.controls) + 2 * len(program.speeds)
+        self.guard_cells, self.guard_numbers = np.empty((3, most), dtype=np.int64), np.empty((2, most))
+        self.engine.set(notes=self.notes, old_speeds=self.old_speeds, new_flags=self.new_flags, pieces=self._pieces)
+        fields, cells, numbers = self.engine.fields, address_of(self.guard_cells), address_of(self.guard_numbers)
+        fields.guard_cells, fields.guard_sizes, fields.guard_flags = cells, cells + 8 * most, cells + 16 * most
+        fields.guard_signs, fields.guard_levels = numbers, numbers + 8 * most
+        fields.new_pieces = address_of(self.new_pieces)
 
     @property
     def time(self) -> float:
-        return float(self.memory[0])
+        return self.memory.item(0)
 
     def discrete(self) -> Discrete:
-        return Discrete(self.modes, tuple(self.memory[self.program.flags].tolist()), self.pieces)
+        flags = self.memory[self.program.flag_cells]
+        return Discrete(self.modes, tuple(flags.tolist()), tuple(self._pieces.tolist()))
 
     def restore(self, discrete: Discrete) -> None:
-        memory, program = self.memory, self.program
-        self.modes, self.pieces = discrete.modes, discrete.pieces
-        memory[program.flags] = discrete.flags
-        for j in program.contacts:
-            mode, cells = self.modes[j], program.controls[j]
-            memory[cells.direction] = mode.sign * mode.slides
-            memory[cells.at_rest] = mode is Mode.HELD or mode.at_limit
-            memory[cells.at_upper], memory[cells.at_lower] = mode is Mode.AT_UPPER, mode is Mode.AT_LOWER
-        for places, curve, piece in zip(program.lookups, self.model.curves, self.pieces, strict=True):
-            start, end, row = curve.segment(piece)
-            memory[places] = (start if math.isfinite(start) else end, *row, *[0.0] * (len(places) - 1 - len(row)))
-        self.engine.set(stale=1)
+        self.notes[MODE] = self.modes = discrete.modes
+        self.memory[self.program.flag_cells] = discrete.flags
+        if discrete.pieces:
+            self._pieces[:] = discrete.pieces
+        take_up(self.engine.raw)
+
+    def read_modes(self) -> None:
+        """After a kernel has changed them."""
+        self.modes = tuple(map(_MODES.__getitem__, self.notes[MODE].tolist()))
+
+    def pin(self, modes: Mapping[int, Mode]) -> None:
+        self.pinned, self.notes[PIN] = modes, [modes.get(j, math.nan) for j in range(len(self.modes))]
+        self.restore(self.discrete().with_modes(modes))
 
     def load_inputs(self) -> float:
         """Take up the time laws from the present on, and return their next breakpoint."""
         end = self.inputs.load(self.memory, self.engine)
-        kernels.read_laws(self.engine.fields)
+        kernels.read_laws(self.engine.raw)
         return end
 
     def peek(self) -> None:
         """Work out the guards from the memory as it stands, without solving for anything."""
-        engine, program = self.engine, self.program
-        if not engine.fields["measures"]["code"]:
-            engine.part("outputs").set(**self.model.addresses(program.outputs))
-            engine.part("measures").set(**self.model.addresses(program.measures))
-        kernels.peek(engine.fields)
+        kernels.peek(self.engine.raw)
 
     def install(self, fresh: bool = False) -> None:
         """Hand the kernels the plan for the present modes."""
         program, engine = self.program, self.engine
-        self.plan = plan = self.model.plan(self.modes, self.memory, fresh)
-        self.memory[plan.idle] = 0.0
-        if plan is self._installed:
-            return
-        end = program.length + len(plan.scratch_values)
-        if end + program.length > len(self.memory):  # A fused function writes its values after the plan's cells.
-            self.memory = np.concatenate([self.memory, np.zeros(end)])
-        self.memory[program.length : end] = plan.scratch_values
-        stages = [("velocity", program.velocity, plan.velocity, program.velocity_is_linear)]
-        stages += [("dynamics", program.dynamics, plan.dynamics, program.dynamics_is_linear)]
-        stages += [("drift", program.drift, plan.drift, True)] if plan.massless else []
-        for name, function, solve, linear in stages:
-            stage = engine.part(name)
-            stage.part("function").set(**self.model.addresses(function))
-            stage.set(unknowns=solve.unknowns, count=len(solve.unknowns), iterate=not linear)
-            stage.set(once=solve.once, once_count=len(solve.once), always=solve.always, always_count=len(solve.always))
-            if not linear:
-                stage.set(previous=np.empty(len(solve.unknowns)))
-        engine.part("massless").set(count=0, solved=0)
-        engine.set(memory=self.memory, stale=1)
-        self._installed, self.floating = plan, []
-
-    def plan_holds(self) -> bool:
-        """Whether the pivots that change are still fit to divide by."""
-        plan = self.plan
-        if not len(plan.watched_pivots):
-            return True
-        pivots = self.memory[plan.watched_pivots]
-        if plan.pivot_values is None:
-            plan.pivot_values = pivots
-        if plan.loop_pivots and not np.all((pivots / plan.pivot_values)[: plan.loop_pivots] > 2 * WEAKEST_IN_LOOP):
-            return False
-        return bool(np.all(np.abs(pivots) > 2 * kernels.WEAKEST_PIVOT * np.abs(plan.pivot_values)))
+        self.station = station = self.model.station(self.modes, self.memory, fresh)
+        self.plan = plan = station.plan
+        if engine.kept.get("plan") is not station.record:
+            end = program.length + len(plan.scratch_values)
+            if end + program.length > len(self.memory):  # A fused function writes its values after the plan's cells.
+                self.memory = np.concatenate([self.memory, np.zeros(end)])
+                engine.set(memory=self.memory)
+            if plan.massless:
+                engine.set(drift=self.model.linked(program.drift))
+            engine.set(plan=station.record)
+        kernels.install(engine.raw)
 
     def refresh(self) -> None:
         """Solve for everything that follows from the time and the states."""
-        kernels.refresh(self.engine.fields)
-        kernels.measure(self.engine.fields)
+        kernels.refresh(self.engine.raw)
+        kernels.measure(self.engine.raw)
+        self.pass_on_interrupt()
+
+    def pass_on_interrupt(self) -> None:
         if self.model.callbacks is not None:
             self.model.callbacks.reraise()
 
     def keep_sizes(self) -> None:
-        self.memory[self.program.sizes] = self.sizes
+        first = self.engine.fields.sizes
+        self.memory[first : first + 3] = self.sizes
 
     @property
     def sizes(self) -> Floats:
         """The largest speed, force and acceleration so far, the present included."""
-        return self.memory[self.program.measures.start : self.program.measures.start + 3]
+        return self.memory[self.program.present_sizes : self.program.present_sizes + 3]
 
     @property
     def net_forces(self) -> Floats:
         """On the massless nodes."""
         return self.memory.take(self.plan.net_forces[: len(self.plan.massless)])
-
-    def read(self, guard: Guard) -> tuple[float, float]:
-        """A guard's value, and half of the tolerance that the kernels give it."""
-        size = self.memory.item(guard.size)
-        return self.memory.item(guard.value), self.leniency * (kernels.RELATIVE_ZERO * size + kernels.ABSOLUTE_ZERO) / 2
-
-    def is_finite(self) -> bool:
-        program = self.program
-        solved, outputs = self.memory[: program.changing], self.memory[program.rates]
-        return bool(np.isfinite(solved).all() and np.isfinite(outputs).all())
 
     def undefined(self) -> MachineError:
         """The error for a state at which the equations give no number."""

@@ -5,18 +5,20 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._errors import warn
 from .._types import Floats, Ints
 from ._model import Model
+from ._plan import Plan
 from ._state import Discrete, State
 from .kernels import _evaluate as kernels
 from .kernels._advance import MOST_SAMPLES_PER_STEP
-from .kernels._native import Record
+from .kernels._lanes import LANES
+from .kernels._native import Record, address_of
 
+_FIRST_ROWS = 4 * MOST_SAMPLES_PER_STEP
 _MOST_STORED = 40_000_000
 """Floats. Beyond this, samples that the solver chose are thinned out."""
 
@@ -28,8 +30,13 @@ class _Segment:
     start: int
     memory: Floats
     engine: Record
-    massless: Ints
+    plan: Plan
     discrete: Discrete
+
+    def cells(self, which: str) -> Ints:
+        """The "state_cells" of the integrated vector, or their "rate_cells"."""
+        cells: Ints = self.engine.kept["vector"].kept[which]
+        return cells
 
 
 class Trace:
@@ -39,7 +46,7 @@ class Trace:
         self.model, self.times = model, times
         program = model.program
         self.width = 1 + 2 * len(program.positions) + len(program.states) + len(program.energies) + len(program.flags)
-        self.samples = np.zeros((1024 if times is None else len(times), self.width))
+        self.samples = self._new_samples(_FIRST_ROWS if times is None else len(times))
         self.count = 0
         self.thinning = 0.0
         self.next_sample = -math.inf
@@ -47,13 +54,15 @@ class Trace:
         """Sample indices that are kept up to date when samples are thinned out."""
         self._segments: list[_Segment] = []
 
-    def open_segment(self, state: State) -> None:
+    def _new_samples(self, count: int) -> Floats:
+        """The kernels write whole lanes, and so may run past the last row."""
+        return np.empty(count * self.width + LANES)[: count * self.width].reshape(count, self.width)
+
+    def open_segment(self, state: State, discrete: Discrete) -> None:
         if self._segments and self._segments[-1].start == self.count:
             self._segments.pop()
-        program = state.program
-        massless = np.flatnonzero(~state.plan.massive) if state.plan.massless else np.empty(0, dtype=np.int64)
-        used = state.memory[: program.length + len(state.plan.scratch_values)]
-        self._segments.append(_Segment(self.count, used.copy(), state.engine.copy(), massless, state.discrete()))
+        used = state.memory[: state.program.length + len(state.plan.scratch_values)]
+        self._segments.append(_Segment(self.count, used.copy(), state.engine.copy(), state.plan, discrete))
 
     def store(self, state: State, cells: Ints, final: bool = False) -> None:
         """Store the present as a sample: at the end of a segment, or for the times asked for up to the `final` one."""
@@ -67,11 +76,12 @@ class Trace:
                 else []
             )
         for sample_time in due:
-            self.append(sample_time, state.memory[cells], state.memory[state.program.flags])
+            self.append(sample_time, state.memory[cells], state.memory[state.program.flag_cells])
 
     def append(self, time: float, states: Floats, flags: Floats) -> None:
         self.make_room()
-        self.samples[self.count, : 1 + len(states) + len(flags)] = np.concatenate([[time], states, flags])
+        row, end = self.samples[self.count], 1 + len(states)
+        row[0], row[1:end], row[end : end + len(flags)] = time, states, flags
         self.count += 1
 
     def make_room(self) -> None:
@@ -80,7 +90,7 @@ class Trace:
         if self.count * self.width + len(self._segments) * 2 * self.model.program.length > _MOST_STORED:
             self._thin_out()
         if self.count + 2 * MOST_SAMPLES_PER_STEP > len(self.samples):
-            grown = np.zeros((2 * len(self.samples), self.width))
+            grown = self._new_samples(2 * len(self.samples))
             grown[: self.count] = self.samples[: self.count]
             self.samples = grown
 
@@ -109,7 +119,7 @@ class Trace:
 
     def signal(self, name: str) -> Floats:
         function = self.model.program.signal(name)
-        return function.over(self._replay(function.cells))[:, 0]
+        return function.over(self._replay(function.cells))
 
     def snapshot(self, sample: int, time: float) -> tuple[Floats, Discrete]:
         """The arguments and the modes at a sample, or at a time before the next one, by Hermite's interpolation."""
@@ -118,7 +128,7 @@ class Trace:
         segment = next(segment for segment in reversed(self._segments) if segment.start <= sample)
         row = self.samples[sample : sample + 1].copy()
         if time > row[0, 0]:
-            ends, cells = self.samples[sample : sample + 2], segment.engine.array("rate_cells")
+            ends, cells = self.samples[sample : sample + 2], segment.cells("rate_cells")
             own = slice(1, 1 + len(cells))
             curve = CubicHermiteSpline(ends[:, 0], ends[:, own], self._evaluate(segment, ends, cells))
             row[0, 0], row[0, own] = time, curve(time)
@@ -133,8 +143,8 @@ class Trace:
             if self._copy_stored(segment, samples, cells, values[segment.start : end]):
                 continue
             values[segment.start : end] = self._evaluate(segment, samples, cells)
-            if len(segment.massless):
-                wanted = np.flatnonzero(np.isin(cells, program.accelerations[segment.massless]))
+            if segment.plan.massless:
+                wanted = np.flatnonzero(np.isin(cells, program.accelerations[~segment.plan.massive]))
                 speeds = cells[wanted] - program.accelerations[0] + program.speeds[0]
                 values[segment.start : end, wanted] = self._rates(segment, samples, speeds)
         if self.model.callbacks is not None:
@@ -144,7 +154,7 @@ class Trace:
     def _copy_stored(self, segment: _Segment, samples: Floats, cells: Ints, values: Floats) -> bool:
         """Fill `values` without solving anything, if all the cells are integrated states or fixed data."""
         program = self.model.program
-        columns = {cell: column for column, cell in enumerate(segment.engine.array("state_cells").tolist(), start=1)}
+        columns = {cell: column for column, cell in enumerate(segment.cells("state_cells").tolist(), start=1)}
         if not all(cell in columns or cell in program.fixed for cell in cells.tolist()):
             return False
         for k, cell in enumerate(cells.tolist()):
@@ -152,18 +162,18 @@ class Trace:
         return True
 
     def _evaluate(self, segment: _Segment, samples: Floats, cells: Ints) -> Floats:
-        flags, values = self.model.program.flags, np.empty((len(samples), len(cells)))
-        engine = segment.engine.copy()
-        engine.set(memory=segment.memory.copy(), stale=1)
-        engine.part("massless").set(factored=0)
-        first: Any = flags[0] if len(flags) else 0
-        where = samples.ctypes.data, len(samples), self.width, int(first), len(flags)
-        kernels.replay(engine.fields, *where, cells.ctypes.data, len(cells), values.ctypes.data)
+        values = np.empty((len(samples), len(cells)))
+        engine = segment.engine.copy().set(memory=segment.memory.copy(), stale=1)
+        engine.fields.massless.factored = 0
+        where = address_of(samples), len(samples), self.width, address_of(cells), len(cells), address_of(values)
+        kernels.replay(engine.raw, *where)
         return values
 
     def _rates(self, segment: _Segment, samples: Floats, cells: Ints, step: float = 1e-6) -> Floats:
         """Central differences along the motion, for the accelerations that the equations leave open."""
-        rate_cells = segment.engine.array("rate_cells")
+        rate_cells = segment.cells("rate_cells")
+        samples = samples.copy()
+        samples[:, 1 + len(rate_cells) + len(self.model.program.flags) :] = 0.0
         direction = np.zeros_like(samples)
         direction[:, 0], direction[:, 1 : 1 + len(rate_cells)] = 1, self._evaluate(segment, samples, rate_cells)
         ahead, behind = (self._evaluate(segment, samples + sign * step * direction, cells) for sign in (1, -1))

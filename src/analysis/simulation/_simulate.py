@@ -188,7 +188,7 @@ class Recorder:
                 limited = [
                     room for room, limit in zip(rooms, (laws.upper, laws.lower), strict=True) if limit is not None
                 ]
-                margin = max(0.0, min(state.read(room)[0] for room in limited))
+                margin = max(0.0, min(state.memory.item(room.value) for room in limited))
                 if (
                     e.constraints[j].role is Role.CONTACT
                     or abs(state.memory[state.program.forces[j]]) > 1e-9 * state.sizes[1]

@@ -13,17 +13,19 @@ from ..._errors import MachineError
 from ..._formulas import partial
 from ..._types import Expr, Floats
 from ...graph._echelon import Row
+from ...solver._functions import Interpreted
 from ...solver._program import Program
 from ...solver._state import State
+from ...solver.kernels._native import Record
 
 Sparse: TypeAlias = Any
-
-_BATCH = 200
-"""Expressions to a function. SymEngine looks each symbol up in a list, so one large function is slow to build."""
 
 
 class InterpretedState(State):
     """A state that reads its switches and tables without machine code, for an analysis that takes no steps."""
+
+    def _new_engine(self) -> Record:
+        return self.model.bare_engine.copy()
 
     def peek(self) -> None:
         program = self.program
@@ -46,38 +48,29 @@ class Functions:
 
     def __init__(self, program: Program, expressions: Sequence[Expr]) -> None:
         self._program, self._expressions = program, expressions
-
-    def values(self, memory: Floats) -> Floats:
-        return np.concatenate([np.empty(0), *(function(memory) for function in self._values)])
+        self.values = program.interpreted(expressions)
 
     def slopes(self, memory: Floats) -> Sparse:
         """The derivative of each expression by each cell that can change."""
-        starts, columns, functions = self._slopes
-        values = np.concatenate([np.empty(0), *(function(memory) for function in functions)])
+        starts, columns, function = self._slopes
         shape = len(self._expressions), cell_count(self._program)
-        matrix = sparse.csr_array((values, columns.copy(), starts.copy()), shape=shape)
+        matrix = sparse.csr_array((function(memory), columns.copy(), starts.copy()), shape=shape)
         matrix.eliminate_zeros()
         return matrix
 
-    def _batched(self, expressions: Sequence[Expr]) -> list[Any]:
-        return [self._program.interpreted(expressions[k : k + _BATCH]) for k in range(0, len(expressions), _BATCH)]
-
     @functools.cached_property
-    def _values(self) -> list[Any]:
-        return self._batched(self._expressions)
-
-    @functools.cached_property
-    def _slopes(self) -> tuple[Any, Any, list[Any]]:
+    def _slopes(self) -> tuple[Any, Any, Interpreted]:
         cell, count = self._program.cell, cell_count(self._program)
         read = [sorted(cell[s] for s in value.free_symbols if cell[s] < count) for value in self._expressions]
         places = [(value, column) for value, own in zip(self._expressions, read, strict=True) for column in own]
         try:
-            functions = self._batched([partial(value, self._program.arguments[column]) for value, column in places])
+            function = self._program.interpreted([partial(x, self._program.arguments[column]) for x, column in places])
+            function(np.zeros(self._program.length))
         except RuntimeError:
             raise MachineError(
                 "An output or a block's law has no derivative, as with a margin. Choose a smooth signal."
             ) from None
-        return np.cumsum([0, *map(len, read)]), np.array([column for _, column in places], dtype=np.int64), functions
+        return np.cumsum([0, *map(len, read)]), np.array([column for _, column in places], dtype=np.int64), function
 
 
 _cached_functions = functools.lru_cache(maxsize=256)(Functions)

@@ -161,8 +161,7 @@ class Steady:
             if gate in program.cell:
                 memory[program.cell[gate]] = value
         held = dict.fromkeys([*self.model.rigid, *([] if probe is None else [self.probe])], Mode.HELD)
-        state.pinned = dict.fromkeys(range(len(self.rows)), Mode.OFF) | held | dict(modes)
-        state.restore(state.discrete().with_modes(state.pinned))
+        state.pin(dict.fromkeys(range(len(self.rows)), Mode.OFF) | held | dict(modes))
         driving = [j for j in (*self.drives, self.probe) if state.pinned[j] is Mode.HELD]
         offsets = [program.controls[j].offset for j in driving]
         memory[offsets] = 0.0

@@ -259,7 +259,7 @@ class PeriodMap:
     def _sizes(self, driver: Driver, x: Floats) -> Floats:
         """The peak of each variable, with floors that keep rounding error from counting as motion."""
         program, state = self.program, driver.state
-        peaks = np.maximum(driver.integrator.stepper.array("peaks"), np.abs(state.memory[: program.length]))
+        peaks = np.maximum(driver.integrator.peaks, np.abs(state.memory[: program.changing]))
         speed, force = max(float(state.sizes[0]), 1e-9), float(state.sizes[1])
         compliances = state.memory[program.compliances[[self._springs[k] for k in self._free_springs]]]
         floors = [

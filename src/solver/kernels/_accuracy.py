@@ -7,9 +7,7 @@ from typing import Any
 from ._native import floats, helper, inline, ints, kernel, layout
 
 STEPPER = layout(
-    "attempt interpolate cross work stride stiff has_jumps budget steps radius_due peaks pivots pivot_count "
-    "pivot_values flags "
-    "flag_count "
+    "attempt interpolate cross work stride stiff has_jumps budget steps radius_due peaks measuring "
     "jacobian factors orders vectors has_jacobian "
     "samples width capacity sample_count times time_count",
     "end step longest rtol energy_floor factored_step radius radius_step next_sample spacing thinning phase_start",
@@ -42,15 +40,15 @@ def allow(e: Any, s: Any, h: float) -> None:
     is held relative to its gain over a few steps. Each guard is integrated too, loosely, only so
     that steps stay short enough to see it move.
     """
-    m, peaks, kinds, cells = floats(e.memory), floats(s.peaks), ints(e.kinds), ints(e.state_cells)
+    m, peaks, kinds, cells = floats(e.memory), floats(s.peaks), ints(e.vector.kinds), ints(e.vector.state_cells)
     y, change, allowed = floats(row(s, STATE)), floats(row(s, CHANGE)), floats(row(s, ALLOWED))
     first, last = floats(row(s, STAGES)), floats(row(s, END))
-    speed, force = m[e.measures.output], m[e.measures.output + 1]
-    power = 0.0
-    for i in range(e.size):
+    speed, force = m[e.present], m[e.present + 1]
+    gain, rounding = 0.0, 2e-15 * min(h, 1e-3) * speed / s.rtol
+    for i in range(e.vector.size):
         if kinds[2 * i] == ENERGY:
-            power = max(power, peaks[cells[i]], abs(change[i]) / h)
-    for i in range(e.size):
+            gain = max(gain, h * peaks[cells[i]], abs(change[i]))
+    for i in range(e.vector.size):
         kind, peak = kinds[2 * i], peaks[cells[i]]
         size = max(abs(y[i]), abs(y[i] + change[i]), 0.01 * peak)
         if kind == POSITION:
@@ -58,30 +56,29 @@ def allow(e: Any, s: Any, h: float) -> None:
         elif kind == SPEED:
             size = max(size, 1e-4 * speed, 1e-9)
         elif kind == DEFLECTION:
-            rounding = 2e-15 * min(h, 1e-3) * speed / s.rtol
             size = max(size, 1e-4 * force * m[kinds[2 * i + 1]], 1e-15) + rounding
         elif kind == OTHER:
             size = max(size, 1e-6)
         else:
-            size = 30 * max(abs(change[i]), h * peak, 1e-3 * h * power) + s.energy_floor
+            size = 30 * max(abs(change[i]), h * peak, 1e-3 * gain) + s.energy_floor
         allowed[i] = s.rtol * size
     sizes = ints(e.guard_sizes)
     for k in range(e.guard_count):
-        i = e.size + k
+        i = e.vector.size + k
         allowed[i] = h * max(1e-6, 100 * s.rtol) * (max(abs(first[i]), abs(last[i])) + m[sizes[k]] + 1e-12)
 
 
 @helper
 def nudge(e: Any, s: Any, i: int) -> float:
     """A change of state `i` that suits a finite difference."""
-    kind, size = ints(e.kinds)[2 * i], floats(row(s, ALLOWED))[i] / s.rtol
+    kind, size = ints(e.vector.kinds)[2 * i], floats(row(s, ALLOWED))[i] / s.rtol
     return 1e-6 * float(1.0 if kind == POSITION else size if kind == DEFLECTION else max(size, 1e-6))
 
 
 @kernel
 def note_peaks(e: Any, s: Any) -> None:
     """Keep the largest value of each state so far, and the largest rate of each energy."""
-    peaks, kinds, cells = floats(s.peaks), ints(e.kinds), ints(e.state_cells)
+    peaks, kinds, cells = floats(s.peaks), ints(e.vector.kinds), ints(e.vector.state_cells)
     y, rate = floats(row(s, STATE)), floats(row(s, STAGES))
-    for i in range(e.size):
+    for i in range(e.vector.size):
         peaks[cells[i]] = max(peaks[cells[i]], abs(rate[i] if kinds[2 * i] == ENERGY else y[i]))

@@ -9,13 +9,17 @@ import numpy as np
 
 from ._accuracy import CARRY, CHANGE, END, HIGH, LOW, SIZES, STAGES, STATE, allow, note_peaks, row
 from ._crossing import change_at, comes_close, note_starts, note_stops, slack, state_at
-from ._evaluate import WEAKEST_PIVOT, evaluate, measure
+from ._engine import WEAKEST_PIVOT
+from ._evaluate import evaluate, measure
+from ._lanes import LANES, load, store
 from ._native import floats, helper, ints, invoke, kernel
 from ._radius import REACH, estimate_radius
 
 REACHED, PAUSED, VIOLATED, STALE_PLAN, FAILED = range(5)
 MOST_SAMPLES_PER_STEP = 200
 _FADING = 0.8
+_MEASURED_EVERY = 8
+"""Steps, where a plan has a function of its own. Sizes that lag behind only make the tolerances tighter."""
 
 
 @helper
@@ -23,9 +27,9 @@ def _store(e: Any, s: Any, time: float, theta: float) -> None:
     m, address = floats(e.memory), s.samples + 8 * s.width * s.sample_count
     sample = floats(address)
     sample[0] = time
-    state_at(s, theta, e.size, address + 8)
-    for i in range(s.flag_count):
-        sample[1 + e.size + i] = m[s.flags + i]
+    state_at(s, theta, e.vector.size, address + 8)
+    for i in range(e.switch_count):
+        sample[1 + e.vector.size + i] = m[e.flags + i]
     s.sample_count += 1
 
 
@@ -53,8 +57,8 @@ def _restart(e: Any, s: Any, t: float) -> bool:
     measure(e)
     m = floats(e.memory)
     for k in range(3):
-        if math.isfinite(m[e.measures.output + k]):
-            m[e.sizes + k] = m[e.measures.output + k]
+        if math.isfinite(m[e.present + k]):
+            m[e.sizes + k] = m[e.present + k]
     return slack(e, row(s, STAGES), row(s, LOW))
 
 
@@ -74,10 +78,10 @@ def _flip(e: Any, s: Any, t: float) -> bool:
 
 
 @helper
-def _pivots_hold(e: Any, s: Any) -> bool:
-    m, cells, planned = floats(e.memory), ints(s.pivots), floats(s.pivot_values)
+def _pivots_hold(e: Any) -> bool:
+    m, cells, planned = floats(e.memory), ints(e.plan.pivots), floats(e.plan.pivot_values)
     weakest = 1.0
-    for k in range(s.pivot_count):
+    for k in range(e.plan.pivot_count):
         weakest = min(weakest, abs(m[cells[k]] / planned[k]))
     return weakest > WEAKEST_PIVOT
 
@@ -85,11 +89,10 @@ def _pivots_hold(e: Any, s: Any) -> bool:
 @helper
 def _accumulate(e: Any, s: Any) -> None:
     """Add the change to the state, carrying what rounding drops, so that a large angle loses nothing."""
-    y, change, carry = floats(row(s, STATE)), floats(row(s, CHANGE)), floats(row(s, CARRY))
-    for i in range(e.size):
-        gain = change[i] + carry[i]
-        total = y[i] + gain
-        y[i], carry[i] = total, gain - (total - y[i])
+    for i in range(0, e.vector.size, LANES):
+        old, gain = load(row(s, STATE), i), load(row(s, CHANGE), i) + load(row(s, CARRY), i)
+        store(row(s, STATE), i, old + gain)
+        store(row(s, CARRY), i, gain - (old + gain - old))
 
 
 @helper
@@ -107,6 +110,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         s.step = min(s.step, s.longest, math.inf if s.stiff else REACH / s.radius)
         later = s.end if t + 1.01 * s.step >= s.end else t + s.step
         h = later - t
+        s.measuring = e.quick == e.evaluate or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
         error = invoke(s.attempt, (e, s, t, h))
         # A vibration's error comes and goes within each cycle, so the step grows only as its peaks allow.
         peak = max(error, _FADING * peak) if error <= 1 else peak
@@ -124,11 +128,11 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
 
         if later == s.end:
             note_stops(e, s)
-        pivots_hold = _pivots_hold(e, s)
+        pivots_hold = _pivots_hold(e)
         near = slack(e, row(s, END), row(s, HIGH))
         sizes = floats(row(s, SIZES))
         for k in range(3):
-            sizes[k] = floats(e.memory)[e.measures.output + k]
+            sizes[k] = floats(e.memory)[e.present + k]
         for k in range(e.guard_count):
             near = near or comes_close(e, s, k)
         wanted = not s.times or (s.sample_count < s.time_count and floats(s.times)[s.sample_count] < later)
@@ -139,7 +143,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
             crossing = t + theta * h
             later = min(later, crossing if crossing - t >= theta * h else np.nextafter(crossing, math.inf))
             _sample(e, s, t, h, later)
-            change_at(s, (later - t) / h, e.size, row(s, CHANGE))
+            change_at(s, (later - t) / h, e.vector.size, row(s, CHANGE))
             _accumulate(e, s)
             t = later
             if _restart(e, s, t) and not _flip(e, s, t):
@@ -148,7 +152,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
             if wanted:
                 _sample(e, s, t, h, later)
             _accumulate(e, s)
-            for i in range(e.size + e.guard_count):
+            for i in range(e.vector.size + e.guard_count):
                 first[i] = last[i]
             for k in range(e.guard_count):
                 floats(row(s, LOW))[k] = floats(row(s, HIGH))[k]
@@ -164,8 +168,8 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
 @kernel
 def begin(e: Any, s: Any) -> None:
     """Load the work area from the memory, with the row ALLOWED as if for a step that changes nothing."""
-    m, y, cells = floats(e.memory), floats(row(s, STATE)), ints(e.state_cells)
-    for i in range(e.size):
+    m, y, cells = floats(e.memory), floats(row(s, STATE)), ints(e.vector.state_cells)
+    for i in range(e.vector.size):
         y[i], floats(row(s, CHANGE))[i] = m[cells[i]], 0.0
     _restart(e, s, m[0])
     note_starts(e, s)
@@ -176,9 +180,9 @@ def begin(e: Any, s: Any) -> None:
 def advance(e: Any, s: Any) -> int:
     """Integrate from the state in the memory, and leave the state reached there."""
     begin(e, s)
-    m, y, cells = floats(e.memory), floats(row(s, STATE)), ints(e.state_cells)
+    m, y, cells = floats(e.memory), floats(row(s, STATE)), ints(e.vector.state_cells)
     status, t = _steps(e, s, m[0])
-    for i in range(e.size):
+    for i in range(e.vector.size):
         m[cells[i]] = y[i]
     _restart(e, s, t)
     return status

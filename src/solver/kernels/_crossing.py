@@ -5,39 +5,43 @@ from __future__ import annotations
 from typing import Any
 
 from ._accuracy import DENSE, END, HIGH, LOW, POINT, RATE, STAGES, STATE, STEPPER, row
-from ._evaluate import ABSOLUTE_ZERO, ENGINE, RELATIVE_ZERO, evaluate, measure
+from ._engine import ABSOLUTE_ZERO, ENGINE, RELATIVE_ZERO
+from ._evaluate import evaluate, measure
+from ._lanes import LANES, load, store
 from ._native import entry, floats, helper, ints
+from ._watches import STARTING, STOPPING
 
 _GRID = 16
-PLAIN, STARTING, STOPPING = -1, -2, -3
-"""In place of a guard's flag. A slip is STARTING until it is well clear of zero. From then on its
-guard fires just before zero rather than just after, so that a speed that stops never overshoots."""
 EARLY = 5
-"""By this many tolerances, which is more than `_locate` and a late start can take back."""
+"""A STOPPING guard fires this many tolerances early: more than `_locate` and a late start can take back."""
+
+
+@helper
+def _change(s: Any, theta: float, i: int) -> Any:
+    dense, stride = row(s, DENSE), s.stride
+    total = load(dense, 6 * stride + i) * theta
+    for power in range(5, -1, -1):
+        total = (total + load(dense, power * stride + i)) * theta
+    return total
 
 
 @helper
 def change_at(s: Any, theta: float, count: int, target: int) -> None:
     """Interpolate the change of the first `count` states at the fraction `theta` of the step."""
-    dense, out, stride = floats(row(s, DENSE)), floats(target), s.stride
-    for i in range(count):
-        total = 0.0
-        for power in range(6, -1, -1):
-            total = (total + dense[power * stride + i]) * theta
-        out[i] = total
+    for i in range(0, count, LANES):
+        store(target, i, _change(s, theta, i))
 
 
 @helper
 def state_at(s: Any, theta: float, count: int, target: int) -> None:
-    change_at(s, theta, count, target)
-    for i in range(count):
-        floats(target)[i] += floats(row(s, STATE))[i]
+    for i in range(0, count, LANES):
+        store(target, i, _change(s, theta, i) + load(row(s, STATE), i))
 
 
 @helper
 def slack(e: Any, rates: int, target: int) -> bool:
     """Write each guard plus its tolerance, for the point just measured. True if any is negative."""
-    m, guards, out, sizes = floats(e.memory), floats(rates + 8 * e.size), floats(target), ints(e.guard_sizes)
+    m, guards, out, sizes = floats(e.memory), floats(rates + 8 * e.vector.size), floats(target), ints(e.guard_sizes)
     violated = False
     for k in range(e.guard_count):
         side = -EARLY if ints(e.guard_flags)[k] == STOPPING else 1
@@ -60,14 +64,14 @@ def note_stops(e: Any, s: Any) -> None:
     m, last, flags, sizes = floats(e.memory), floats(row(s, END)), ints(e.guard_flags), ints(e.guard_sizes)
     for k in range(e.guard_count):
         tolerance = RELATIVE_ZERO * m[sizes[k]] + ABSOLUTE_ZERO
-        if flags[k] == STOPPING and -tolerance <= last[e.size + k] <= 2 * EARLY * tolerance:
+        if flags[k] == STOPPING and -tolerance <= last[e.vector.size + k] <= 2 * EARLY * tolerance:
             flags[k] = STARTING
 
 
 @helper
 def _probe(e: Any, s: Any, t: float, h: float, theta: float) -> bool:
     """Evaluate within the step, leaving the slack of each guard in the row RATE."""
-    state_at(s, theta, e.core, row(s, POINT))
+    state_at(s, theta, e.vector.core, row(s, POINT))
     evaluate(e, t + theta * h, row(s, POINT), row(s, RATE))
     measure(e)
     return slack(e, row(s, RATE), row(s, RATE))
@@ -82,7 +86,7 @@ def _copy(source: int, target: int, count: int) -> None:
 @helper
 def comes_close(e: Any, s: Any, k: int) -> bool:
     """Whether guard `k` came near zero at any stage of the step."""
-    values = floats(row(s, STAGES) + 8 * (e.size + k))
+    values = floats(row(s, STAGES) + 8 * (e.vector.size + k))
     least = most = values[0]
     for stage in range(END - STAGES - 2 if s.stiff else 5, END - STAGES + 1):
         least, most = min(least, values[stage * s.stride]), max(most, values[stage * s.stride])
@@ -111,9 +115,9 @@ def _bracket(e: Any, s: Any, t: float, h: float) -> float:
     for k in range(e.guard_count):
         if not comes_close(e, s, k):
             continue
-        before, here = _estimate(s, e.size + k, -1 / _GRID), _estimate(s, e.size + k, 0.0)
+        before, here = _estimate(s, e.vector.size + k, -1 / _GRID), _estimate(s, e.vector.size + k, 0.0)
         for point in range(_GRID + 1):
-            after = _estimate(s, e.size + k, (point + 1) / _GRID)
+            after = _estimate(s, e.vector.size + k, (point + 1) / _GRID)
             bend = before - 2 * here + after
             if here <= before and here < after and here < 2 * bend:
                 theta = (point + (before - after) / (2 * bend)) / _GRID

@@ -6,36 +6,33 @@ import math
 from typing import Any
 
 from ._dense import factor, substitute
-from ._native import call, entry, floats, helper, ints, invoke, kernel, layout
+from ._engine import ENGINE, FUNCTION, GROUP_WIDTH
+from ._native import call, entry, floats, helper, ints, invoke, kernel
 
-FUNCTION = layout("code closure output")
-STAGE = layout("unknowns count once once_count always always_count iterate previous", function=FUNCTION)
-MASSLESS = layout("balance count solved cells net_forces mixed mix kicks jacobian order work factored")
-"""`count` nodes; `mix` combines their net forces and rates into as many values, of which the first
-`solved` are residuals that fix the speeds in `cells`."""
-ENGINE = layout(
-    "evaluate quick fused_rates fused_guards memory stale terms term_count laws law_count sizes "
-    "size core state_cells rate_cells kinds guard_count guard_cells guard_sizes guard_flags guard_signs guard_levels",
-    "origin",
-    velocity=STAGE,
-    dynamics=STAGE,
-    drift=STAGE,
-    outputs=FUNCTION,
-    measures=FUNCTION,
-    fused=FUNCTION,
-    massless=MASSLESS,
-)
-"""The integrated vector has `size` states. Only the first `core` of them affect any rate."""
 
-RELATIVE_ZERO, ABSOLUTE_ZERO = 1e-11, 1e-20
-"""A guard is violated when it is below zero by RELATIVE_ZERO of its size, plus ABSOLUTE_ZERO."""
-WEAKEST_PIVOT = 1e-2
-"""A plan is made anew when one of its pivots has shrunk by this factor."""
+@entry(FUNCTION, int)
+def run_groups(function: Any, memory: int) -> float:
+    m, buffer = floats(memory), memory + 8 * function.buffer
+    for k in range(function.group_count):
+        group = ints(function.groups + 8 * GROUP_WIDTH * k)
+        reads, writes = group[4], group[6]
+        for call_number in range(group[2]):
+            arguments, values = ints(group[3] + 8 * reads * call_number), ints(group[5] + 8 * writes * call_number)
+            for i in range(reads):
+                floats(buffer)[i] = m[arguments[i]]
+            call(group[0], buffer + 8 * reads, buffer, group[1])
+            for i in range(writes):
+                m[values[i]] = floats(buffer)[reads + i]
+    return 0.0
 
 
 @helper
 def run(function: Any, memory: int) -> None:
-    if function.code:
+    if function.before:
+        call(function.before, memory, memory, memory)
+    if function.group_count:
+        invoke(function.code, (function, memory))
+    elif function.code:
         call(function.code, memory + 8 * function.output, memory, function.closure)
 
 
@@ -47,14 +44,14 @@ def _play(m: Any, tape: Any, count: int) -> None:
 
 
 @kernel
-def solve(stage: Any, memory: int, stale: int) -> None:
+def solve(function: Any, stage: Any, memory: int, stale: int) -> None:
     """One exact step if the stage is linear in its unknowns, and Newton's method otherwise."""
-    m, unknowns, previous = floats(memory), ints(stage.unknowns), floats(stage.previous)
+    m, unknowns, previous = floats(memory), ints(stage.unknowns), floats(memory + 8 * stage.previous)
     for k in range(stage.count):
         if not stage.iterate or not math.isfinite(m[unknowns[k]]):
             m[unknowns[k]] = 0.0
     for _ in range(60):
-        run(stage.function, memory)
+        run(function, memory)
         if stale:
             _play(m, ints(stage.once), stage.once_count)
         for k in range(stage.count if stage.iterate else 0):
@@ -74,12 +71,12 @@ def solve(stage: Any, memory: int, stale: int) -> None:
 @helper
 def balance(e: Any) -> None:
     """Solve for speeds, accelerations and forces, with the speeds of massless nodes as they stand."""
-    if e.velocity.count:
-        solve(e.velocity, e.memory, e.stale)
-    solve(e.dynamics, e.memory, e.stale)
+    if e.plan.velocity.count:
+        solve(e.velocity, e.plan.velocity, e.memory, e.stale)
+    solve(e.dynamics, e.plan.dynamics, e.memory, e.stale)
     free = e.massless
     if free.count:
-        solve(e.drift, e.memory, e.stale)
+        solve(e.drift, e.plan.drift, e.memory, e.stale)
         m, mix, sources, mixed = floats(e.memory), floats(free.mix), ints(free.net_forces), ints(free.mixed)
         for i in range(free.count):
             total = 0.0
@@ -142,6 +139,18 @@ def balance_massless(e: Any) -> float:
 
 
 @kernel
+def install(e: Any) -> None:
+    """Write the numbers of the engine's plan into the memory, and clear what that plan does not solve for."""
+    m = floats(e.memory)
+    for k in range(e.plan.scratch_count):
+        m[e.scratch + k] = floats(e.plan.scratch)[k]
+    for k in range(e.plan.idle_count):
+        m[ints(e.plan.idle)[k]] = 0.0
+    e.massless.count = e.massless.solved = 0
+    e.stale = 1
+
+
+@kernel
 def read_laws(e: Any) -> None:
     """Give each input that has a time law its value and two derivatives."""
     m, laws, terms = floats(e.memory), ints(e.laws), floats(e.terms)
@@ -174,40 +183,56 @@ def refresh(e: Any) -> None:
     run(e.outputs, e.memory)
 
 
+@helper
+def _largest(least: float, address: int, count: int) -> float:
+    for k in range(count):
+        if abs(floats(address)[k]) > least:
+            least = abs(floats(address)[k])
+    return least
+
+
 @kernel
 def measure(e: Any) -> None:
-    """Work out the size of each guard, and the largest speed, force and acceleration up to this point."""
-    run(e.measures, e.memory)
+    """Work out the largest speed, force and acceleration up to this point, and the size of each guard.
+
+    Damping and inertia forces are rounded in proportion to the whole speed and acceleration.
+    """
+    m, base = floats(e.memory), e.memory
+    run(e.force_terms, base)
+    inertias = base + 8 * e.force_terms.output
+    dampers, terms = inertias + 8 * e.speed_count, inertias + 8 * (e.speed_count + e.damper_count)
+    speed = _largest(m[e.sizes], base + 8 * e.speeds, e.speed_count)
+    acceleration = _largest(m[e.sizes + 2], base + 8 * e.accelerations, e.speed_count)
+    force = _largest(_largest(m[e.sizes + 1], terms, e.force_term_count), base + 8 * e.forces, e.constraint_count)
+    damping, inertia = _largest(0.0, dampers, e.damper_count), _largest(0.0, inertias, e.speed_count)
+    m[e.present], m[e.present + 2] = speed, acceleration
+    m[e.present + 1] = max(force, damping * speed / 1000, inertia * acceleration / 10_000)
+    run(e.measures, base)
 
 
 @kernel
 def peek(e: Any) -> None:
     run(e.outputs, e.memory)
-    run(e.measures, e.memory)
+    measure(e)
 
 
 @helper
 def _load(e: Any, time: float, state: int) -> None:
-    m, y, cells = floats(e.memory), floats(state), ints(e.state_cells)
+    m, y, cells = floats(e.memory), floats(state), ints(e.vector.state_cells)
     m[0] = time
-    for i in range(e.core):
+    for i in range(e.vector.core):
         m[cells[i]] = y[i]
-
-
-@helper
-def _gather(e: Any, rate_cells: Any, guard_cells: Any, f: Any) -> None:
-    m, signs, levels, size = floats(e.memory), floats(e.guard_signs), floats(e.guard_levels), e.size
-    for i in range(size):
-        f[i] = m[rate_cells[i]]
-    for k in range(e.guard_count):
-        f[size + k] = signs[k] * (m[guard_cells[k]] - levels[k])
 
 
 @entry(ENGINE, float, int, int)
 def evaluation(e: Any, time: float, state: int, rate: int) -> float:
     _load(e, time, state)
     refresh(e)
-    _gather(e, ints(e.rate_cells), ints(e.guard_cells), floats(rate))
+    m, f, size = floats(e.memory), floats(rate), e.vector.size
+    for i in range(size):
+        f[i] = m[ints(e.vector.rate_cells)[i]]
+    for k in range(e.guard_count):
+        f[size + k] = floats(e.guard_signs)[k] * (m[ints(e.guard_cells)[k]] - floats(e.guard_levels)[k])
     return 0.0
 
 
@@ -217,8 +242,13 @@ def fused_evaluation(e: Any, time: float, state: int, rate: int) -> float:
     _load(e, time, state)
     if e.law_count:
         read_laws(e)
-    run(e.fused, e.memory)
-    _gather(e, ints(e.fused_rates), ints(e.fused_guards), floats(rate))
+    call(e.fused.code, e.memory + 8 * e.fused.output, e.memory, e.fused.closure)
+    m, f, size, places = floats(e.memory), floats(rate), e.vector.size, ints(e.places)
+    rates, guards, signs, levels = ints(e.vector.rate_cells), ints(e.guard_cells), e.guard_signs, e.guard_levels
+    for i in range(size):
+        f[i] = m[places[rates[i]]]
+    for k in range(e.guard_count):
+        f[size + k] = floats(signs)[k] * (m[places[guards[k]]] - floats(levels)[k])
     return 0.0
 
 
@@ -229,19 +259,17 @@ def evaluate(e: Any, time: float, state: int, rate: int) -> None:
 
 
 @kernel
-def replay(
-    e: Any, samples: int, count: int, width: int, flags: int, flag_count: int, cells: int, kept: int, out: int
-) -> None:
+def replay(e: Any, samples: int, count: int, width: int, cells: int, kept: int, out: int) -> None:
     """Evaluate at each stored sample (time, states, flags), and copy the `kept` cells to a row of `out`."""
-    m, state_cells, wanted = floats(e.memory), ints(e.state_cells), ints(cells)
+    m, state_cells, wanted = floats(e.memory), ints(e.vector.state_cells), ints(cells)
     for k in range(count):
         sample, row = floats(samples + 8 * width * k), floats(out + 8 * kept * k)
         m[0] = sample[0]
-        for i in range(e.size):
+        for i in range(e.vector.size):
             m[state_cells[i]] = sample[1 + i]
-        for i in range(flag_count):
-            if m[flags + i] != sample[1 + e.size + i]:
-                m[flags + i], e.stale = sample[1 + e.size + i], 1
+        for i in range(e.switch_count):
+            if m[e.flags + i] != sample[1 + e.vector.size + i]:
+                m[e.flags + i], e.stale = sample[1 + e.vector.size + i], 1
         refresh(e)
         for i in range(kept):
             row[i] = m[wanted[i]]

@@ -13,8 +13,10 @@ from numpy.polynomial import Polynomial
 from scipy import integrate
 
 from ..._types import Floats
-from ._accuracy import ALLOWED, CHANGE, DENSE, END, POINT, STAGES, STATE, STEPPER, allow, row
-from ._evaluate import ENGINE, measure
+from ._accuracy import ALLOWED, CHANGE, DENSE, END, POINT, RATE, STAGES, STATE, STEPPER, allow, row
+from ._engine import ENGINE
+from ._evaluate import measure
+from ._lanes import LANES, load, store
 from ._native import entry, floats, helper, invoke
 
 _TABLEAU: Any = integrate.DOP853
@@ -41,19 +43,18 @@ _P = _interpolant()
 
 @helper
 def _stage(e: Any, s: Any, stage: int, t: float, h: float) -> None:
-    """Stage 12 is the end of the step, the only one that needs every state and all of the memory."""
-    k, stride = floats(row(s, STAGES)), s.stride
-    y, point, change = floats(row(s, STATE)), floats(row(s, POINT)), floats(row(s, CHANGE))
-    ends = stage == 12
-    for i in range(e.size if ends else e.core):
-        first = k[i]
-        total = _C[stage] * first
+    """Stage 12 is the end of the step, the only one that needs every state."""
+    k, stride, ends = row(s, STAGES), s.stride, stage == 12
+    for i in range(0, e.vector.size if ends else e.vector.core, LANES):
+        first = load(k, i)
+        total = first * _C[stage]
         for j in range(_FIRST_USED[stage], stage):
-            total += _A[stage, j] * (k[j * stride + i] - first)
-        point[i] = y[i] + h * total
+            total = total + (load(k, j * stride + i) - first) * _A[stage, j]
+        store(row(s, POINT), i, load(row(s, STATE), i) + total * h)
         if ends:
-            change[i] = h * total
-    invoke(e.evaluate if ends else e.quick, (e, t + _C[stage] * h, row(s, POINT), row(s, STAGES + stage)))
+            store(row(s, CHANGE), i, total * h)
+    evaluate = e.evaluate if ends and s.measuring else e.quick
+    invoke(evaluate, (e, t + _C[stage] * h, row(s, POINT), row(s, STAGES + stage)))
 
 
 @entry(ENGINE, STEPPER, float, float)
@@ -61,19 +62,26 @@ def attempt(e: Any, s: Any, t: float, h: float) -> float:
     """Fill the rows CHANGE and END, and return the error over what is allowed."""
     for stage in range(1, END - STAGES + 1):
         _stage(e, s, stage, t, h)
-    measure(e)
+    if s.measuring:
+        measure(e)
     allow(e, s, h)
-    k, allowed, stride = floats(row(s, STAGES)), floats(row(s, ALLOWED)), s.stride
-    worst5 = worst3 = 0.0
-    for i in range(e.size + e.guard_count):
-        error5 = error3 = 0.0
+    k, stride, count = row(s, STAGES), s.stride, e.vector.size + e.guard_count
+    for i in range(0, count, LANES):
+        first = load(k, i)
+        error5 = error3 = first - first
         for j in range(5, 13):
-            difference = k[j * stride + i] - k[i]
-            error5, error3 = error5 + _E5[j] * difference, error3 + _E3[j] * difference
-        if not math.isfinite(error5 / allowed[i]):
+            difference = load(k, j * stride + i) - first
+            error5, error3 = error5 + difference * _E5[j], error3 + difference * _E3[j]
+        store(row(s, POINT), i, error5)
+        store(row(s, RATE), i, error3)
+    worst5 = worst3 = 0.0
+    for i in range(count):
+        weight = 1 / floats(row(s, ALLOWED))[i]
+        fifth, third = abs(floats(row(s, POINT))[i]) * weight, abs(floats(row(s, RATE))[i]) * weight
+        if not fifth < 1e150:
             return math.inf
-        worst5, worst3 = max(worst5, abs(error5) / allowed[i]), max(worst3, abs(error3) / allowed[i])
-    return h * worst5 * worst5 / math.hypot(worst5, 0.1 * worst3) if worst5 else 0.0
+        worst5, worst3 = max(worst5, fifth), max(worst3, third)
+    return h * worst5 * worst5 / math.sqrt(worst5**2 + 0.01 * worst3**2) if worst5 > 1e-150 else 0.0
 
 
 @entry(ENGINE, STEPPER, float, float)
@@ -81,14 +89,13 @@ def interpolate(e: Any, s: Any, t: float, h: float) -> float:
     """Fill the DENSE rows for the step just taken."""
     for stage in range(13, 16):
         _stage(e, s, stage, t, h)
-    k, dense, stride = floats(row(s, STAGES)), floats(row(s, DENSE)), s.stride
-    for i in range(e.size + e.guard_count):
-        first = k[i]
-        c2 = c3 = c4 = c5 = c6 = c7 = 0.0  # Six sums side by side are three times as fast as one after another.
-        for j in range(5, 16):
-            d = h * (k[j * stride + i] - first)
-            c2, c3, c4 = c2 + _P[1, j] * d, c3 + _P[2, j] * d, c4 + _P[3, j] * d
-            c5, c6, c7 = c5 + _P[4, j] * d, c6 + _P[5, j] * d, c7 + _P[6, j] * d
-        for power, coefficient in enumerate((h * first, c2, c3, c4, c5, c6, c7)):
-            dense[power * stride + i] = coefficient
+    k, dense, stride = row(s, STAGES), row(s, DENSE), s.stride
+    for i in range(0, e.vector.size + e.guard_count, LANES):
+        first = load(k, i)
+        store(dense, i, first * h)
+        for power in range(1, 7):
+            total = first - first
+            for j in range(5, 16):
+                total = total + (load(k, j * stride + i) - first) * _P[power, j]
+            store(dense, power * stride + i, total * h)
     return 0.0

@@ -8,15 +8,18 @@ optimize a callee anew inside every caller, and compile what a run never uses.
 
 from __future__ import annotations
 
+import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from ..._compiling import cached
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _intrinsic: Any = intrinsic
@@ -26,7 +29,7 @@ _types: Any = types
 
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls. It is compiled once per installation."""
-    return cast(_Function, _njit(cache=True, error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function))
+    return cast(_Function, cached(_njit, function, error_model="numpy", nogil=True, no_cfunc_wrapper=True))
 
 
 def helper(function: _Function) -> _Function:
@@ -49,9 +52,9 @@ def entry(*arguments: Any) -> Callable[[Callable[..., float]], Callable[[], int]
         @functools.cache
         def compiled() -> Any:
             signature = _types.float64(*(numba.from_dtype(np.dtype(argument)) for argument in arguments))
-            return numba.cfunc(signature, cache=True, error_model="numpy", fastmath={"contract"})(function)
+            return cached(numba.cfunc, function, signature, error_model="numpy", fastmath={"contract"})
 
-        return lambda: int(compiled().address)
+        return functools.cache(lambda: int(compiled().address))
 
     return decorate
 
@@ -102,33 +105,52 @@ def layout(integers: str = "", reals: str = "", **records: np.dtype[Any]) -> np.
     return np.dtype(fields + list(records.items()), align=True)
 
 
+def address_of(array: Any) -> int:
+    try:
+        return ctypes.addressof(_first_byte(array))  # Four times as fast as the usual way.
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
+
+
+_first_byte = ctypes.c_char.from_buffer
+
+
+@functools.cache
+def _structure(dtype: np.dtype[Any]) -> Any:
+    """The ctypes class with the same layout."""
+    if dtype.names is None:
+        return np.ctypeslib.as_ctypes_type(dtype)
+    return type("Fields", (ctypes.Structure,), {"_fields_": [(name, _structure(dtype[name])) for name in dtype.names]})
+
+
 class Record:
-    """A record for the kernels, which keeps alive the arrays whose addresses it holds."""
+    """A record for the kernels, which keeps alive the arrays whose addresses it holds.
+
+    Kernels take `raw`. Python reads and writes numbers as attributes of `fields`, or by `set`.
+    """
 
     def __init__(self, dtype: np.dtype[Any], fields: Any = None) -> None:
-        self.fields: Any = np.zeros(1, dtype)[0] if fields is None else fields
-        self._arrays: dict[str, Any] = {}
-        self._parts: dict[str, Record] = {}
-        self._kept: list[dict[str, Any]] = []
+        self.dtype = dtype
+        self.fields: Any = _structure(dtype)() if fields is None else fields
+        self.kept: dict[str, Any] = {}
 
-    def set(self, **values: Any) -> None:
+    @functools.cached_property
+    def raw(self) -> Any:
+        return np.frombuffer(memoryview(self.fields).cast("B"), self.dtype)[0]
+
+    def set(self, **values: Any) -> Self:
+        """Numbers, arrays and other records."""
+        fields = self.fields
         for name, value in values.items():
-            if type(value) is not np.ndarray:
-                self.fields[name] = value
-            elif value is not self._arrays.get(name):
-                self._arrays[name], self.fields[name] = value, value.ctypes.data
-
-    def part(self, name: str) -> Record:
-        if name not in self._parts:
-            self._parts[name] = Record(self.fields.dtype[name], self.fields[name])
-        return self._parts[name]
-
-    def array(self, name: str) -> Any:
-        return self._arrays[name]
+            if type(value) is np.ndarray:
+                self.kept[name], value = value, address_of(value)
+            elif type(value) is Record:
+                self.kept[name], value = value, value.fields
+            setattr(fields, name, value)
+        return self
 
     def copy(self) -> Record:
         """The same fields, pointing at the same arrays."""
-        copy = Record(self.fields.dtype, self.fields.copy())
-        copy._arrays = dict(self._arrays)
-        copy._kept = [dict(part._arrays) for part in self._parts.values()] + self._kept
+        copy = Record(self.dtype, type(self.fields).from_buffer_copy(self.fields))
+        copy.kept = self.kept.copy()
         return copy

@@ -26,17 +26,17 @@ def estimate_radius(e: Any, s: Any, t: float) -> None:
     y, base = floats(row(s, STATE)), floats(row(s, STAGES))
     point, rate = floats(row(s, POINT)), floats(row(s, RATE))
     s.radius, s.radius_step, s.radius_due = 0.0, s.step, s.steps + 200
-    for i in range(e.core):
+    for i in range(e.vector.core):
         point[i] = y[i] + nudge(e, s, i) * math.cos(1.0 + i * i)
     logarithm = 0.0
     for count in range(_WARM_UP + _ROUNDS):
         invoke(e.evaluate, (e, t, row(s, POINT), row(s, RATE)))
         growth = 0.0
-        for i in range(e.core):
+        for i in range(e.vector.core):
             growth = max(growth, abs(rate[i] - base[i]) / nudge(e, s, i))
         if not 0 < growth < math.inf:
             return
-        for i in range(e.core):
+        for i in range(e.vector.core):
             point[i] = y[i] + (rate[i] - base[i]) / growth
         logarithm += math.log(growth) if count >= _WARM_UP else 0.0
     s.radius = math.exp(logarithm / _ROUNDS)

@@ -13,7 +13,8 @@ import numpy as np
 
 from ._accuracy import ALLOWED, CHANGE, DENSE, END, POINT, RATE, STAGES, STATE, STEPPER, allow, nudge, row
 from ._dense import factor, substitute
-from ._evaluate import ENGINE, evaluate, measure
+from ._engine import ENGINE
+from ._evaluate import evaluate, measure
 from ._native import complexes, entry, floats, helper, inline, ints
 
 _C = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -37,7 +38,7 @@ _LENIENCY = 5.0
 @helper
 def _differentiate(e: Any, s: Any, t: float) -> None:
     """The Jacobian of the core states, by forward differences from the rows STATE and STAGES."""
-    n, jacobian = e.core, floats(s.jacobian)
+    n, jacobian = e.vector.core, floats(s.jacobian)
     y, point = floats(row(s, STATE)), floats(row(s, POINT))
     base, rate = floats(row(s, STAGES)), floats(row(s, RATE))
     for j in range(n):
@@ -62,14 +63,14 @@ def _stages(e: Any, s: Any, t: float, h: float) -> None:
     y, point = floats(row(s, STATE)), floats(row(s, POINT))
     for stage in range(3):
         z = floats(row(s, _CHANGES + stage))
-        for i in range(e.core):
+        for i in range(e.vector.core):
             point[i] = y[i] + z[i]
         evaluate(e, t + _C[stage] * h, row(s, POINT), row(s, _RATES + stage))
 
 
 @helper
 def _converge(e: Any, s: Any, t: float, h: float) -> bool:
-    n, stride = e.core, s.stride
+    n, stride = e.vector.core, s.stride
     z, f, w = floats(row(s, _CHANGES)), floats(row(s, _RATES)), complexes(s.vectors)
     change, allowed = floats(row(s, CHANGE)), floats(row(s, ALLOWED))
     if abs(h - s.factored_step) > 1e-3 * h:
@@ -98,7 +99,7 @@ def _converge(e: Any, s: Any, t: float, h: float) -> bool:
                 w[n + i] += _TO_MODES[1, stage] * residual
         _solve(s, n, 0)
         _solve(s, n, 1)
-        for i in range(e.size):
+        for i in range(e.vector.size):
             change[i] = z[2 * stride + i] if i < n else 0.0
         measure(e)
         allow(e, s, h)
@@ -134,7 +135,7 @@ def attempt(e: Any, s: Any, t: float, h: float) -> float:
             return math.inf
         s.has_jacobian = 0
     _stages(e, s, t, h)
-    n, stride, total = e.core, s.stride, e.size + e.guard_count
+    n, stride, total = e.vector.core, s.stride, e.vector.size + e.guard_count
     z, f, w = floats(row(s, _CHANGES)), floats(row(s, _RATES)), complexes(s.vectors)
     first, change, allowed = floats(row(s, STAGES)), floats(row(s, CHANGE)), floats(row(s, ALLOWED))
     dense, error = floats(row(s, DENSE)), floats(row(s, RATE))
