@@ -10,16 +10,19 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
+from ..._errors import MachineError
 from ..._types import Complexes, Floats
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, number
 from ..steady._slopes import Sparse
 from ._eigen import LARGEST_DENSE
 from ._null_spaces import exact_product, null_space
-from ._shapes import ByName, Places
+from ._shapes import ByName, Places, checked_modes
+
+MOST_PLOTTED = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DampedModes:
+class DampedModes(Printable):
     """The modes that oscillate, each once, in ascending order of natural frequency.
 
     `poles` are in 1/s, with a positive imaginary part. `shapes[port]` has that port's complex
@@ -30,6 +33,7 @@ class DampedModes:
     poles: Complexes
     shapes: dict[str, Complexes]
     real_poles: Floats
+    _places: Places | None = None
 
     @property
     def frequencies_hz(self) -> Floats:
@@ -46,10 +50,39 @@ class DampedModes:
         """Exact, with the coupling between modes."""
         return -self.poles.real / np.abs(self.poles) + 0.0
 
-    def __repr__(self) -> str:
+    def plot(self, *modes: int, axes: Any = None) -> Any:
+        """Plot these modes, counted from 0, or the lowest, as `Modes.plot` does. Returns the axes.
+
+        A shape is drawn as its largest amplitude peaks, and a quarter period later. If none oscillates, the poles are.
+        """
+        from ...display._bode import pole_zero_map
+        from ._shaft_line import plot_shapes
+
+        chosen = checked_modes(modes, len(self.poles)) or range(min(len(self.poles), MOST_PLOTTED))
+        if chosen and self._places:
+            hz, ratios = self.frequencies_hz, self.damping_ratios
+            words = [(k, f"mode {k + 1}: {number(hz[k], 4)} Hz, damping ratio {number(ratios[k], 2)}") for k in chosen]
+            return plot_shapes(self._places, self.shapes, "damped mode shapes", words, axes)
+        poles = np.concatenate([self.real_poles, self.poles, self.poles.conj()], dtype=complex)
+        if not len(poles):
+            raise MachineError("No motion oscillates or decays, so there is nothing to plot. Add a Shaft or a Spring.")
+        return pole_zero_map("poles of the damped modes", poles, poles[:0], axes)
+
+    def _table(self) -> Table:
         columns = zip(self.frequencies_hz, self.natural_frequencies_hz, self.damping_ratios, strict=True)
-        header = ["mode", "damped frequency [Hz]", "natural frequency [Hz]", "damping ratio"]
-        return table(header, [[k + 1, *values] for k, values in enumerate(columns)])
+        titles: list[Any] = ["mode", ("damped frequency", "Hz"), ("natural frequency", "Hz"), "damping ratio"]
+        return Table(titles, [[k + 1, *values] for k, values in enumerate(columns)], most=40)
+
+    def _summary(self) -> Summary:
+        joints = self._places and self._places.joints
+        heading = f"Damped modes of {joints.machine!r}" if joints else "Damped modes"
+        rows = [[pole, -1 / pole if pole < 0 else "grows"] for pole in self.real_poles.tolist()]
+        creeping = Table([("real pole", "1/s"), ("time constant", "s")], rows, most=20) if rows else None
+        return [heading, self._table() if len(self.poles) else "No mode oscillates.", creeping]
+
+
+def contact_table(states: dict[str, str]) -> Table | None:
+    return Table(["contact", "taken as"], list(states.items()), most=40) if states else None
 
 
 @dataclass(frozen=True)
@@ -87,7 +120,7 @@ class Quadratic:
         found = poles[ringing[:wanted]]
         found.real[np.abs(found.real) < 1e-13 * np.abs(found)] = 0.0
         named: ByName = places.named(shapes / places.largest(shapes))
-        return DampedModes(found, named, creeping)
+        return DampedModes(found, named, creeping, places)
 
     def _lifeless(self) -> list[int]:
         """Coordinates of motions that nothing resists, which are held still."""

@@ -46,6 +46,7 @@ class Linear:
     They and the prescribed motions are the first `motions` variables. `through_springs(weights)` is
     the part of `system[0]` that acts through the springs' forces, with a weight on each deflection.
     `stretching` gives the deflections from the motions, and `driven` the prescribed motions from the positions.
+    `ties` are the other constraints that hold.
     The system is the mean of those in the `poses`, of which `point` is the first.
     """
 
@@ -59,6 +60,7 @@ class Linear:
     separation: Separation
     stretching: Sparse
     driven: list[Row]
+    ties: list[Row]
     poses: Sequence[Point]
 
     @property
@@ -260,7 +262,8 @@ def _system_at(point: Point, sources: Sequence[_Source], outputs: Sequence[str],
     stretching, free = (springs @ variables.stretching())[:, :motions], len(basis.free)
     separation = Separation.of(stretching, reduced(springs.T)[:free], system[2].diagonal()[:free])
     rows = point.rows()
-    parts = through_springs, separation, stretching, [rows[j] for j in basis.driven], [point]
+    ties = [rows[j] for j in sorted({*enforced} - {*basis.driven})]
+    parts = through_springs, separation, stretching, [rows[j] for j in basis.driven], ties, [point]
     return Linear(point, system, variables.size, basis.free, placement, motions, *parts)
 
 

@@ -11,22 +11,26 @@ from scipy import sparse
 
 from ..._errors import MachineError, listing
 from ..._types import Floats
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table
 from ...graph._equations import energy_symbol
 from ...graph._machine import Machine, layout_of
 from ..steady._operating import About, States
 from ..steady._slopes import Sparse, functions_of
 from ._channels import names_in
+from ._damped import contact_table
 from ._eigen import balancing
 from ._linear import Linear, linear_system
 from ._null_spaces import null_space
-from ._shapes import ByName
+from ._shapes import ByName, translating
 
 _MOST_PRINTED = 8
+_NO_COORDINATES = "All is held or has its motion prescribed. Add a Shaft, or drive the motor by its torque."
+_UNITS = {"rad": ("kg·m²", "N·m·s/rad", "N·m/rad"), "m": ("kg", "N·s/m", "N/m"), "": ("SI",) * 3}
+"""Of the three matrices, by the unit that all coordinates share."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Linearization:
+class Linearization(Printable):
     """mass · ẍ + damping · ẋ + stiffness · x = the torques or forces on the `coordinates`, for small motions x.
 
     `operating_point[signal]` is any signal's value where they were taken, or its mean if a mechanism
@@ -37,6 +41,8 @@ class Linearization:
     operating_point: dict[str, float]
     states: dict[str, str]
     _matrices: tuple[Sparse, Sparse, Sparse]
+    _machine: str = ""
+    _units: tuple[str, ...] = ()
 
     @property
     def mass(self) -> Floats:
@@ -81,15 +87,37 @@ class Linearization:
             )
         return float(self._matrices[which][0, 0])
 
-    def __repr__(self) -> str:
+    def _titled(self) -> list[tuple[str, Sparse]]:
+        units = _UNITS[self._units[0] if len(set(self._units)) == 1 else ""]
+        named = zip(("mass", "damping", "stiffness"), units, self._matrices, strict=True)
+        return [(f"{name} [{unit}]", matrix) for name, unit, matrix in named]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """Plot where the three matrices have entries, and how large. Returns the three axes."""
+        from ...display._mode_shapes import matrix_patterns
+
+        if not self.coordinates:
+            raise MachineError(f"There are no matrices to plot. {_NO_COORDINATES}")
+        return matrix_patterns(f"{self._machine}: matrices".lstrip(": "), self.coordinates, self._titled(), axes)
+
+    def _summary(self) -> Summary:
         names = self.coordinates
-        if not 0 < len(names) <= _MOST_PRINTED:
-            return f"<Linearization in {len(names)} coordinates: {listing(names)}>"
+        heading = "Linearization" + f" of {self._machine!r}" * bool(self._machine)
+        heading += f" in {len(names)} coordinate{'s' * (len(names) != 1)}"
+        if not names:
+            return [f"{heading}. {_NO_COORDINATES}", contact_table(self.states)]
+        if len(set(self._units)) > 1:
+            sliding = [name for name, unit in zip(names, self._units, strict=True) if unit == "m"]
+            heading += f": {listing(sliding)} in meters, and the others in radians"
+        if len(names) > _MOST_PRINTED:
+            diagonals = zip(names, *(matrix.diagonal() for matrix in self._matrices), strict=True)
+            table = Table(["coordinate", *(title for title, _ in self._titled())], list(diagonals), most=40)
+            return [f"{heading}. The diagonals are:", table, contact_table(self.states)]
         tables = [
-            table([title, *names], [[name, *row] for name, row in zip(names, matrix.toarray(), strict=True)])
-            for title, matrix in zip(("mass", "damping", "stiffness"), self._matrices, strict=True)
+            Table([title, *names], [[name, *row] for name, row in zip(names, matrix.toarray(), strict=True)])
+            for title, matrix in self._titled()
         ]
-        return "\n\n".join(tables) + "".join(f"\n{name} is {state}" for name, state in self.states.items())
+        return [heading, *tables, contact_table(self.states)]
 
 
 def linearize(
@@ -122,11 +150,14 @@ def linearize(
     signals = {name: signal.value for name, signal in e.signals.items() if signal.value not in accounts}
     functions = functions_of(point.program, signals.values())
     values = np.mean([functions.values(pose.memory) for pose in linear.poses], axis=0) + 0.0
+    sliding = set(translating(linear))
     return Linearization(
         names or [point.names[i] for i in linear.coordinates],
         ByName(zip(signals, values.tolist(), strict=True)),
         point.contact_states(),
         matrices,
+        machine.name,
+        tuple("m" if i in sliding else "rad" for i in nodes or linear.coordinates),
     )
 
 

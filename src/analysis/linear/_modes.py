@@ -13,23 +13,23 @@ from scipy import sparse
 
 from ..._errors import MachineError, suggestion, warn
 from ..._types import Floats
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, number
 from ...graph._machine import Machine
 from ..steady._operating import About, States
 from ..steady._slopes import Sparse
-from ._damped import DampedModes, Quadratic
+from ._damped import MOST_PLOTTED, DampedModes, Quadratic, contact_table
 from ._damping import loss_factors, modal_ratios
 from ._eigen import LARGEST_DENSE, NormalModes, moving, normal_modes
 from ._linear import linear_system
-from ._shapes import Places, strain_energy_shares
+from ._shapes import Places, checked_modes, strain_energy_shares
 
 _SCALES = ("largest", "length", "inertia")
-_MOST_PLOTTED = 6
 _WEAK_COUPLING = 0.05
+_NO_MODES = "Every inertia is held or has its motion prescribed. Add a Shaft, or drive the motor by its torque."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Modes:
+class Modes(Printable):
     """Undamped modes in ascending order, with rigid ones first at exactly 0 Hz. Each array has a value for each mode.
 
     `damping_ratios` ignore the coupling that damping makes between modes, and are 0 for rigid ones;
@@ -58,45 +58,57 @@ class Modes:
         return self._problem.solve(self._places)
 
     def plot(self, *modes: int, axes: Any = None) -> Any:
-        """Plot the shapes of these modes, counted from 0, or else of the first elastic ones. Returns the axes."""
-        from ...display._plots import mode_shapes
+        """Plot shapes along the shaft line, referred to one shaft. Returns the axes, one for each mode.
 
-        count = len(self.frequencies_hz)
-        chosen = checked_modes(modes, count) or np.flatnonzero(self.frequencies_hz)[:_MOST_PLOTTED].tolist()
+        The `modes` are places in `frequencies_hz`, from 0. By default they are the lowest elastic ones, or else rigid.
+        """
+        from ._shaft_line import plot_shapes
+
+        hz = self.frequencies_hz
+        usual = np.flatnonzero(hz).tolist() or list(range(len(hz)))
+        chosen = checked_modes(modes, len(hz)) or usual[:MOST_PLOTTED]
         if not chosen:
-            raise MachineError("There is no elastic mode to plot. Give the machine a Shaft or a Spring.")
-        by_node: dict[int, str] = {}
-        for name, node in sorted(self._places.names.items(), key=lambda item: item[0].count(".")):
-            if node is not None and node < self._places.shafts:
-                by_node.setdefault(node, name)
-        names = [by_node[node] for node in sorted(by_node)]
-        curves = [(f"{self.frequencies_hz[k]:.4g} Hz", [self.shapes[name][k] for name in names]) for k in chosen]
-        return mode_shapes(names, curves, axes)
+            raise MachineError(f"There is no mode to plot. {_NO_MODES}")
 
-    def __repr__(self) -> str:
+        def heading(k: int) -> str:
+            elastic = f"{number(hz[k], 4)} Hz, damping ratio {number(self.damping_ratios[k], 2)}"
+            return f"mode {k + 1}: {elastic if hz[k] else 'rigid, 0 Hz'}"
+
+        kind = "undamped mode shapes" + " (damping changes them: see .damped)" * bool(self._caution())
+        return plot_shapes(self._places, self.shapes, kind, [(k, heading(k)) for k in chosen], axes)
+
+    def _summary(self) -> Summary:
+        heading = f"Undamped modes of {self._places.joints.machine!r}" if self._places.joints else "Undamped modes"
+        if not len(self.frequencies_hz):
+            return [f"{heading}: none. {_NO_MODES}", contact_table(self.states)]
         columns = (self.frequencies_hz, self.damping_ratios, self.modal_inertias, self.modal_stiffnesses)
         rows = [[k + 1, *values] for k, values in enumerate(zip(*columns, strict=True))]
-        notes = "".join(f"\n{name} is {state}" for name, state in self.states.items()) + self._caution()
-        return table(["mode", "frequency [Hz]", "damping ratio", "modal inertia", "modal stiffness"], rows) + notes
+        titles: list[Any] = ["mode", ("frequency", "Hz"), "damping ratio", "modal inertia", "modal stiffness"]
+        if self.strain_energy_shares and self.frequencies_hz.any():
+            names, shares = list(self.strain_energy_shares), np.array([*self.strain_energy_shares.values()])
+            titles.append("most strain energy")
+            for row, own in zip(rows, shares.T, strict=True):
+                row.append(f"{names[own.argmax()]}, {number(100 * own.max(), 2)} %" if own.any() else None)
+        return [heading, Table(titles, rows, most=40), contact_table(self.states), *self._caution()]
 
-    def _caution(self) -> str:
+    def _caution(self) -> Summary:
         """Where the exact modes differ from those in the table by over 5 % in frequency, or a fifth in damping."""
         elastic = self.frequencies_hz > 0
         hz, ratios = self.frequencies_hz[elastic], self.damping_ratios[elastic]
         if self._coupling < _WEAK_COUPLING:
-            return ""
-        words = "\n\nDamping couples these modes strongly, so the machine does not ring as above. "
+            return []
+        words = "Damping couples these modes strongly, so the machine does not ring as above. "
         if self._problem.mass.shape[0] > LARGEST_DENSE:
-            return words + "See `.damped`."
+            return [words + "See `.damped`."]
         exact, hz, ratios = self.damped, hz[np.abs(ratios) < 1], ratios[np.abs(ratios) < 1]
         if not len(exact.poles):
-            return words + "In `.damped`, no mode oscillates." if len(hz) else ""
+            return [words + "In `.damped`, no mode oscillates."] if len(hz) else []
         agrees = (
             len(exact.poles) == len(hz)
             and np.allclose(exact.natural_frequencies_hz, hz, rtol=0.05, atol=0)
             and np.allclose(exact.damping_ratios, ratios, rtol=0.2, atol=0.002)
         )
-        return "" if agrees else f"{words}`.damped` has the exact modes:\n\n{exact!r}"
+        return [] if agrees else [f"{words}`.damped` has the exact modes:", exact._table()]
 
 
 def modes(
@@ -123,7 +135,7 @@ def modes(
         raise MachineError(f"`normalize` cannot be {normalize!r}. {suggestion(normalize, _SCALES)}")
     linear = linear_system(machine, [], [], about, states, ringing=True).relaxed()
     mass, damping, stiffness = linear.matrices()
-    found, places = normal_modes(linear, count), Places.of(linear)
+    found, places = normal_modes(linear, count), Places.of(machine.name, linear)
     omega, elastic = np.sqrt(found.squares), found.squares > 0
 
     added = np.zeros_like(omega) if modal_damping is None else 2 * omega * modal_ratios(modal_damping, found)
@@ -177,10 +189,3 @@ def _coupling(found: NormalModes, damping: Sparse) -> float:
     if len(modal) == damping.shape[0]:
         np.fill_diagonal(pairs, 0.0)
     return float(np.sqrt(pairs.sum(axis=0)[elastic] / found.squares[elastic]).max(initial=0.0) / 2)
-
-
-def checked_modes(chosen: Any, count: int) -> list[int]:
-    for k in chosen:
-        if not isinstance(k, Integral) or not 0 <= int(k) < count:
-            raise MachineError(f"There is no mode {k!r}: this machine has {count}, counted from 0. See `md.modes`.")
-    return [int(k) for k in chosen]

@@ -19,6 +19,7 @@ from . import _polynomials as polynomials
 from ._channels import REACTION, Channels, channels, defined, effort_at, names_in
 from ._deflation import System, trimmed
 from ._eigen import is_symmetric, normal_modes
+from ._frequencies import resolved
 from ._harmonic import response_of
 from ._linear import Linear, prescribing_input
 from ._minimal import dynamic_response, minimal
@@ -45,14 +46,14 @@ def frf(
     An input is a block's input, a torque on any port, such as "flywheel.torque", or the motion of
     any port, such as "motor.speed", which is then prescribed. An output is any signal. With a `kind`,
     "receptance", "mobility", "accelerance", "impedance" or "transmissibility", both are ports instead.
-    Without `hz`, a range around the machine's poles is chosen.
+    Without `hz`, a range around the poles is chosen, closer at peaks and notches. `.plot()` draws a Bode plot.
 
     `about` places the operating point: a dictionary of speeds, angles and inputs, "rest", or an
     instant of a run. `states` says of a clutch or a brake that it is "locked", "slipping" or
     "released". `modal_damping` adds a damping ratio to every elastic mode, or one to each from a
     list. `loss_factor` makes each stiffness k·(1 + i·loss_factor), or those of a dictionary by block.
     """
-    import control
+    from ._frequency_response import FrequencyResponse
 
     inputs, outputs = names_in(input, "input"), names_in(output, "output")
     count = len(inputs)
@@ -63,14 +64,18 @@ def frf(
         poles = None
         if found.separated.size <= _LARGEST_FACTORED and (hz is None or not _is_passive(found.linear)):
             poles = _poles(trimmed(found.separated))
+
+        def respond(omega: Floats) -> Complexes:
+            return response_of(found.plain, found.separated, omega)[:, :count]
+
         if hz is None:
-            omega = polynomials.around(_modal_poles(found) if poles is None else poles, 500)
+            omega, response = resolved(_modal_poles(found) if poles is None else poles, respond)
         else:
             many = np.iterable(hz) and not isinstance(hz, str)
             omega = 2 * math.pi * to_si_array(hz if many else [hz], "Hz", "`hz`")
-        if not len(omega) or omega.min() < 0:
-            raise MachineError("`hz` must hold at least one frequency, and none below zero.")
-        response = response_of(found.plain, found.separated, omega)[:, :count]
+            if not len(omega) or omega.min() < 0:
+                raise MachineError("`hz` must hold at least one frequency, and none below zero.")
+            response = respond(omega)
     _check_bounded(found, response, omega)
     growth = np.empty(0) if poles is None else poles.real[poles.real > 1e-6 * np.abs(poles)]
     if growth.size and not _is_passive(found.linear):
@@ -80,9 +85,9 @@ def frf(
         )
     labels = found.labels()
     labels["inputs"] = labels["inputs"][:count]
-    data = control.FrequencyResponseData(response, omega, **labels)
-    names = zip([*labels["inputs"], *labels["outputs"]], [*inputs[:count], *outputs], strict=True)
-    data._signal_units = {label: found.unit(name) for label, name in names}
+    data = FrequencyResponse(response, omega, **labels)
+    data._machine = machine.name
+    data._inputs, data._outputs = ([(x, found.unit(x)) for x in names] for names in (inputs[:count], outputs))
     return data
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
 from ..._formulas import partial
 from ..._types import Floats
+from ...graph._echelon import Row
 from ..steady._slopes import Sparse, functions_of, picking
 from ._linear import Linear
 
@@ -27,6 +30,50 @@ class ByName(dict[str, Any]):
         raise _Missing(f"There is no entry {name!r}. {advice}")
 
 
+def rows_of(matrix: Sparse) -> list[Row]:
+    matrix = matrix.tocsr()
+    entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+    return [{i: x for i, x in entries[a:b] if x} for a, b in itertools.pairwise(matrix.indptr.tolist())]
+
+
+def translating(linear: Linear) -> list[int]:
+    """The coordinates that are in meters."""
+    signals = linear.point.model.equations.signals
+    return [i for i, name in enumerate(linear.point.names) if f"{name}.position" in signals]
+
+
+class Joints(NamedTuple):
+    """How the coordinates hang together: rigid `ties`, each spring's stretch by block, and each block's coordinates.
+
+    The `heavy` ones are independent and have inertia. Ratios are `averaged` where a mechanism keeps turning.
+    """
+
+    machine: str
+    names: list[str]
+    translating: list[int]
+    ties: list[Row]
+    springs: list[tuple[str, Row]]
+    blocks: dict[str, list[int]]
+    heavy: list[int]
+    averaged: bool
+
+    @classmethod
+    def of(cls, machine: str, linear: Linear) -> Joints:
+        point, e = linear.point, linear.point.model.equations
+        owners = [state.name.rpartition(".")[0] for state in e.states if state.position is not None]
+        stretches = rows_of(point.deflections.slopes(point.memory)[:, point.program.positions])
+        return cls(
+            machine,
+            list(point.names),
+            translating(linear),
+            linear.ties,
+            list(zip(owners, stretches, strict=True)),
+            {name: [i for i in own.values() if i is not None] for name, own in e.block_motions.items()},
+            [i for i, inertia in zip(linear.coordinates, linear.system[2].diagonal(), strict=False) if inertia],
+            len(linear.poses) > 1,
+        )
+
+
 @dataclass(frozen=True)
 class Places:
     """`placement` gives every coordinate from the independent ones. The first `shafts` of them have ports."""
@@ -34,12 +81,13 @@ class Places:
     placement: Sparse
     names: dict[str, int | None]
     shafts: int
+    joints: Joints | None = None
 
     @classmethod
-    def of(cls, linear: Linear) -> Places:
+    def of(cls, machine: str, linear: Linear) -> Places:
         layout, names = linear.point.layout, linear.point.names
         inner = {names[i]: i for i in range(len(layout.nodes), len(names))}
-        return cls(linear.placement, layout.short_ports() | inner, len(layout.nodes))
+        return cls(linear.placement, layout.short_ports() | inner, len(layout.nodes), Joints.of(machine, linear))
 
     def largest(self, shapes: Any) -> Any:
         """Of each shape, the first of the largest amplitudes at a port, or inside a block if no port moves."""
@@ -54,6 +102,13 @@ class Places:
         amplitudes = self.placement @ shapes + 0.0
         still = np.zeros(shapes.shape[1], dtype=shapes.dtype)
         return ByName({name: still if i is None else amplitudes[i] for name, i in self.names.items()})
+
+
+def checked_modes(chosen: Any, count: int) -> list[int]:
+    for k in chosen:
+        if not isinstance(k, Integral) or not 0 <= int(k) < count:
+            raise MachineError(f"There is no mode {k!r}: this machine has {count}, counted from 0. See `md.modes`.")
+    return [int(k) for k in chosen]
 
 
 def strain_energy_shares(linear: Linear, shapes: Floats, elastic: Any) -> ByName:

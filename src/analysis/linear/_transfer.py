@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._errors import MachineError
 from ..._types import Complexes, Floats
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, number
 from ...graph._machine import Machine
 from ..steady._operating import About, States
 from . import _polynomials as polynomials
@@ -26,7 +26,7 @@ _GOOD_FIT, _LARGEST_ERROR = 1e-9, 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PolesAndZeros:
+class PolesAndZeros(Printable):
     """The response gain · Π(s - zeros) / Π(s - poles) of `output` to `input`, with roots in 1/s and ascending in size.
 
     Call it with values of s to evaluate it.
@@ -44,14 +44,21 @@ class PolesAndZeros:
             above, below = (np.log(s - roots).sum(axis=-1) for roots in (self.zeros, self.poles))
             return np.sign(self.gain) * np.exp(np.log(abs(self.gain)) + above - below)
 
-    def __repr__(self) -> str:
+    def plot(self, *, axes: Any = None) -> Any:
+        """Plot the poles and the zeros in the plane of s. Returns the axes."""
+        from ...display._bode import pole_zero_map
+
+        return pole_zero_map(f"{self.output} / {self.input}", self.poles, self.zeros, axes)
+
+    def _summary(self) -> Summary:
         roots = [(kind, x) for kind, xs in (("pole", self.poles), ("zero", self.zeros)) for x in xs if x.imag >= 0]
-        rows = [
-            [kind + " pair" * bool(x.imag), x.real, x.imag, abs(x) / (2 * math.pi), -x.real / (abs(x) or 1)]
-            for kind, x in roots
-        ]
-        header = ["root", "real [1/s]", "imaginary [1/s]", "frequency [Hz]", "damping ratio"]
-        return f"From {self.input} to {self.output}, with the gain {self.gain:.6g}\n\n{table(header, rows)}"
+        rows = []
+        for kind, x in roots:
+            real = x.real if abs(x.real) > 1e-12 * abs(x) else 0.0
+            rows.append([kind + " pair" * bool(x.imag), real, x.imag, abs(x) / math.tau, -real / abs(x) if x else None])
+        titles: list[Any] = ["root", ("real", "1/s"), ("imaginary", "1/s"), ("frequency", "Hz"), "damping ratio"]
+        heading = f"From {self.input} to {self.output}, with the gain {number(self.gain, 6)} in SI"
+        return [heading, Table(titles, rows) if rows else "There are no poles and no zeros."]
 
 
 def poles_and_zeros(

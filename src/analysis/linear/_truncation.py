@@ -14,8 +14,8 @@ from ..._types import Floats
 from ._deflation import System
 from ._eigen import NormalModes, normal_modes
 from ._linear import Linear
-from ._modes import checked_modes
 from ._polynomials import Singular
+from ._shapes import checked_modes
 
 
 def chosen_modes(linear: Linear, modes: Any) -> tuple[NormalModes, list[int]]:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import html
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._errors import MachineError, suggestion
+from ...display._summary import Printable, Summary, Table, Value, as_html
+from ...graph._layout import find_argument
 from ...graph._machine import Machine, layout_of
+from ...solver._model import model_for
 from ..linear._response import frf
 from ..steady._reduce import reduce
 from ..vibration._measures import Stored
@@ -34,7 +40,7 @@ _PROBES_HZ = (0.137, 1.93, 27.1, 419.0)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ClosedForm(Stored):
+class ClosedForm(Printable, Stored):
     """What `closed_form` returns. Symbols are called "block.parameter", and `form[name]` gives one."""
 
     _machine: Machine
@@ -112,12 +118,11 @@ class ClosedForm(Stored):
             raise MachineError(f"`latex` takes a SymPy expression or a list of them, not {expression!r}.")
         letters = _letters({x.name for x in (*self.values, *expression.atoms(sp.Symbol, AppliedUndef))})
         marks = {}
-        for x in expression.atoms(sp.Derivative, AppliedUndef):
-            function, order = (x.expr, x.derivative_count) if isinstance(x, sp.Derivative) else (x, 0)
-            if isinstance(function, AppliedUndef) and function.args == (sp.Symbol("t"),) and order < 3:
-                letter, _, subscript = letters.get(function.name, function.name).partition("_{")
+        for x, name, order in _in_time(expression):
+            if order < 3:
+                letter, _, subscript = letters.get(name, name).partition("_{")
                 dotted = ("{}", r"\dot{{{}}}", r"\ddot{{{}}}")[order].format(letter)
-                marks[x] = sp.Symbol(f"~{order} {function.name}")
+                marks[x] = sp.Symbol(f"~{order} {name}")
                 letters[marks[x].name] = dotted + (subscript and "_{" + subscript)
         marked = expression.xreplace(marks)
         names = {x: letters[x.name] for x in marked.atoms(sp.Symbol) if x.name in letters}
@@ -126,8 +131,57 @@ class ClosedForm(Stored):
         printer._hprint_Function = lambda name: letters.get(name) or usual(name)
         return str(printer.doprint(marked))
 
-    def __repr__(self) -> str:
-        return f"<ClosedForm of {self._machine.name!r}>"
+    @functools.cached_property
+    def _shown(self) -> tuple[str, list[Any], Table | None]:
+        """A heading, the equations and the values of their symbols. Without equations, the heading says why."""
+        heading = f"Equations of motion of {self._machine.name!r}"
+        try:
+            equations, values = self.equations(), self.values
+        except MachineError as error:
+            return f"{heading}: none. {error}", [], None
+        used = set().union(*(equation.free_symbols for equation in equations))
+        rows = sorted([x.name, Value(value, self._unit(x.name))] for x, value in values.items() if x in used)
+        return heading, equations, Table(["symbol", "value"], rows) if rows else None
+
+    def _unit(self, name: str) -> str | None:
+        layout = layout_of(self._machine)
+        with contextlib.suppress(MachineError):
+            if unit := find_argument(layout.blocks, name).declared().unit:
+                return unit
+        signal = model_for(layout).equations.signals.get(name)
+        return signal.unit if signal else None
+
+    def _summary(self) -> Summary:
+        heading, equations, values = self._shown
+        return [heading, *map(_plain, equations), values]
+
+    def _repr_latex_(self) -> str | None:
+        equations = self._shown[1]
+        return f"$${self.latex(equations)}$$" if equations else None
+
+    def _repr_html_(self) -> str:
+        """Jupyter prefers HTML to LaTeX, and typesets the LaTeX inside it."""
+        heading, _, values = self._shown
+        return f"{as_html([heading])}<div>{html.escape(self._repr_latex_() or '')}</div>{as_html([values])}"
+
+
+def _in_time(expression: Any) -> Iterator[tuple[Any, str, int]]:
+    """Each function of time and each derivative of one, with the function's name and the order."""
+    import sympy as sp
+    from sympy.core.function import AppliedUndef
+
+    for x in expression.atoms(sp.Derivative, AppliedUndef):
+        function, order = (x.expr, x.derivative_count) if isinstance(x, sp.Derivative) else (x, 0)
+        if isinstance(function, AppliedUndef) and function.args == (sp.Symbol("t"),):
+            yield x, function.name, order
+
+
+def _plain(equation: Any) -> str:
+    """On one line, with a prime for each derivative in time."""
+    import sympy as sp
+
+    marks = {x: sp.Symbol(name + "'" * order + "(t)") for x, name, order in _in_time(equation)}
+    return " = ".join(sp.sstr(side.xreplace(marks), full_prec=False) for side in equation.args)
 
 
 def _text(words: str) -> str:

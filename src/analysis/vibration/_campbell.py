@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from ..._errors import MachineError, listing, warn
 from ..._types import Floats
 from ..._units import to_si_array
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, number, quantity
 from ...graph._layout import find_block, find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
@@ -35,9 +35,15 @@ class CriticalSpeed(NamedTuple):
     order: float
     block: str
 
+    def __str__(self) -> str:
+        return (
+            f"At {quantity(self.speed, 'rad/s')}, order {number(self.order)} of {self.block!r} meets "
+            f"mode {self.mode}, of {number(self.frequency_hz)} Hz"
+        )
+
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Campbell(Stored):
+class Campbell(Printable, Stored):
     """What `campbell` returns. `frequencies_hz` has a row for each of the `speeds` and a column for each mode.
 
     `orders` gives each block's orders per turn of `at`, and `fixed_hz` the frequencies of its time laws.
@@ -51,22 +57,22 @@ class Campbell(Stored):
     fixed_hz: dict[str, list[float]]
     critical_speeds: list[CriticalSpeed]
 
-    def plot(self, axes: Any = None) -> Any:
-        """Plot the diagram, with speeds in rpm. Returns the axes."""
+    def plot(self, *, axes: Any = None) -> Any:
+        """Plot the diagram, with the critical speeds marked. Returns the axes."""
         from ...display._spectra import campbell_plot
 
-        turns = np.abs(self.speeds) / math.tau
-        lines = [(f"{block} {x:.4g}×", x * turns) for block, own in self.orders.items() for x in own]
-        lines += [(f"{block} {hz:.4g} Hz", hz + 0 * turns) for block, own in self.fixed_hz.items() for hz in own]
         crossings = [(critical.speed, critical.frequency_hz) for critical in self.critical_speeds]
-        return campbell_plot(self.name, self.at, self.speeds, self.frequencies_hz, lines, crossings, axes)
+        lines = self.frequencies_hz, self.orders, self.fixed_hz
+        return campbell_plot(f"{self.name}: Campbell diagram", self.at, self.speeds, *lines, crossings, axes)
 
-    def __repr__(self) -> str:
-        rows = [
-            [c.block, c.order, c.mode, c.frequency_hz, c.speed, c.speed * 30 / math.pi] for c in self.critical_speeds
+    def _summary(self) -> Summary:
+        span = " to ".join(quantity(speed, "rad/s") for speed in self.speeds[[0, -1]])
+        rows = [[c.block, c.order, c.mode, c.frequency_hz, c.speed] for c in self.critical_speeds]
+        table = Table(["block", "order", "mode", ("frequency", "Hz"), ("speed", "rad/s")], rows)
+        return [
+            f"Critical speeds of {self.at!r} in {self.name!r}, from {span}",
+            table if rows else "None in this range.",
         ]
-        header = ["block", "order", "mode", "frequency [Hz]", "speed [rad/s]", "speed [rpm]"]
-        return f"Critical speeds of {self.at!r}\n\n{table(header, rows) if rows else 'None in this range.'}"
 
 
 def turning_port(machine: Machine, at: str) -> str:

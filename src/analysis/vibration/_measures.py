@@ -13,7 +13,7 @@ from ..._errors import MachineError, suggestion, warn
 from ..._stored import FORMAT_VERSION, check_format
 from ..._types import Floats, Quantity
 from ..._units import has_unit, positive, to_si, to_si_array
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, number, quantity
 
 _WINDOWS = {"rectangular": "boxcar", "hann": "hann", "flattop": "flattop"}
 _OUTPUTS = ("V", "A", "C")
@@ -34,7 +34,7 @@ class Stored:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spectrum(Stored):
+class Spectrum(Printable, Stored):
     """A signal as Σ amplitude · cos(2π · frequency · t + phase), with t from its first sample.
 
     Amplitudes are peak values, and the line at 0 Hz is the mean. `orders` count cycles in one
@@ -47,10 +47,11 @@ class Spectrum(Stored):
     amplitudes: Floats
     phases: Floats
     orders: Floats
+    _shaft: str | None = None
 
     @classmethod
-    def _of(cls, name: str, unit: str | None, hz: Any, lines: Any, orders: Any) -> Self:
-        return cls(name, unit, hz, np.abs(lines), np.angle(lines), np.asarray(orders, dtype=float))
+    def _of(cls, name: str, unit: str | None, hz: Any, lines: Any, orders: Any, shaft: str | None = None) -> Self:
+        return cls(name, unit, hz, np.abs(lines), np.angle(lines), np.asarray(orders, dtype=float), shaft)
 
     def peaks(self, count: int = 5) -> list[tuple[float, float]]:
         """The frequency and amplitude of the `count` largest lines other than the mean, by rising frequency."""
@@ -63,17 +64,32 @@ class Spectrum(Stored):
         lines = 1 + np.flatnonzero(sizes[1:] > 1e-9 * sizes.max())
         return sorted(lines[np.argsort(-sizes[lines], kind="stable")[:count]].tolist())
 
-    def plot(self, axes: Any = None) -> Any:
-        """Plot the amplitudes against frequency. Returns the axes."""
+    def plot(self, *, orders: bool | None = None, axes: Any = None) -> Any:
+        """Plot the amplitudes without the mean, and name the largest. Returns the axes.
+
+        They are against `orders` if those count turns of a shaft, and else against the frequency.
+        """
         from ...display._spectra import spectrum_plot
 
-        return spectrum_plot(self.name, self.frequencies_hz[1:], self.amplitudes[1:], self.unit, axes)
+        if not isinstance(orders, bool | None):
+            raise MachineError(f"`orders` cannot be {orders!r}. Give True to plot against orders, or False for Hz.")
+        if orders or (orders is None and self._shaft):
+            x, mark = self.orders, "×"
+            across = f"order [cycles per turn of {self._shaft}]" if self._shaft else "order [cycles per record]"
+        else:
+            x, mark, across = self.frequencies_hz, " Hz", "frequency [Hz]"
+        floor = 0.01 * self.amplitudes[1:].max()
+        peaks = {k: number(x[k], 4) + mark for k in self._largest(6) if self.amplitudes[k] >= floor}
+        return spectrum_plot(f"{self.name}: spectrum".lstrip(": "), across, x, self.amplitudes, self.unit, peaks, axes)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         columns = (self.frequencies_hz, self.orders, self.amplitudes, self.phases)
         rows = [[k, *(column[k] for column in columns)] for k in self._largest(8)]
-        amplitude = f"amplitude [{self.unit}]" if self.unit else "amplitude"
-        return table(["line", "frequency [Hz]", "order", amplitude, "phase [rad]"], rows)
+        order = f"order of {self._shaft}" if self._shaft else "order"
+        table = Table(["line", ("frequency", "Hz"), order, ("amplitude", self.unit), ("phase", "rad")], rows)
+        mean = self.amplitudes[0] * math.cos(self.phases[0]) * (self.amplitudes[0] > 1e-9 * self.amplitudes.max())
+        heading = f"Spectrum{f' of {self.name}' * bool(self.name)}, with a mean of {quantity(mean, self.unit)}."
+        return [f"{heading} Its largest lines:", table] if rows else [f"{heading} It has no other line."]
 
 
 class _Windowed(Spectrum):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import MachineError
 from ..._types import Floats
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, Value, quantity
 from ..simulation._run import Run
 from ..simulation._settings import Step
 from ..simulation._simulate import Recorder
@@ -20,7 +20,7 @@ from ._quadrature import extremes_of, mean_of, nodes_between
 _FEWEST_SAMPLES = 2048
 
 
-class PeriodicRun(Run):
+class PeriodicRun(Run, Printable):
     """What `periodic` returns: a run over one `period`, at even times from its start to its end.
 
     The measures come from the solution itself, not from those samples, so jumps and sharp peaks
@@ -82,9 +82,9 @@ class PeriodicRun(Run):
             if self._samples.units[self._speed_of(at)] != "rad/s" or turns < 1e-6:
                 raise MachineError(f"{at!r} does not turn, so it has no orders. Choose a shaft that does.")
         lines = np.arange(count + 1)
-        return Spectrum._of(
-            signal, self._samples.units.get(signal), lines / self.period, self._lines(signal, count), lines / turns
-        )
+        unit, hz = self._samples.units.get(signal), lines / self.period
+        shaft = None if at is None else at.removesuffix(".speed")
+        return Spectrum._of(signal, unit, hz, self._lines(signal, count), lines / turns, shaft)
 
     def _lines(self, signal: str, count: int) -> Any:
         """The complex amplitudes, from the mean up."""
@@ -101,14 +101,14 @@ class PeriodicRun(Run):
         self[name]
         return name
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         rows = []
         for name in self._main:
             values = self.mean(name), self.amplitude(name), self.peak(name)
             shown = [value if abs(value) > 1e-8 * values[-1] else 0.0 for value in values]
-            rows.append([f"{name} [{self._samples.units[name]}]", *shown])
-        heading = f"Steady state of {self.name!r}, with a period of {self.period:.6g} s"
-        return f"{heading}\n\n{table(['signal', 'mean', 'amplitude', 'peak'], rows)}"
+            rows.append([name, *(Value(value, self._samples.units[name]) for value in shown)])
+        heading = f"Steady state of {self.name!r}, with a period of {quantity(self.period, 's', 6)}"
+        return [heading, Table(["signal", "mean", "amplitude", "peak"], rows)]
 
     def __getstate__(self) -> dict[str, Any]:
         own = {"fine": self._fine, "widths": self._widths, "cycles": self._cycles, "balance": self.balancing_torque}

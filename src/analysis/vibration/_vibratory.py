@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import MachineError, listing, suggestion, warn
 from ..._types import Floats
 from ..._units import positive, to_si_array
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...graph._equations import Equations
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
@@ -21,7 +21,7 @@ from ._periodic import steady_period
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class VibratoryTorque(Stored):
+class VibratoryTorque(Printable, Stored):
     """What `vibratory_torque` returns. Each dictionary gives a signal's values at the `speeds`, in SI.
 
     An amplitude is half of the distance from the lowest value to the highest, with all orders in
@@ -55,22 +55,26 @@ class VibratoryTorque(Stored):
         return np.array([spectrum.amplitudes[line].sum() for spectrum, line in zip(spectra, lines, strict=True)])
 
     def plot(self, *signals: str, orders: Sequence[float] = (), axes: Any = None) -> Any:
-        """Plot the amplitudes, and those of any single `orders`, against the speed in rpm. Returns the axes."""
-        from ...display._spectra import against_speed
+        """Plot the amplitudes, and those of any single `orders`, against the speed. Returns axes for each unit."""
+        from ...display._spectra import Amplitudes, against_speed
 
-        names = signals or tuple(self.amplitudes)
-        curves = [(name, self[name], True) for name in names]
-        curves += [(f"{name}, order {order:g}", self.order(name, order), False) for name in names for order in orders]
-        units = ", ".join(dict.fromkeys(self._spectra[name][0].unit or "1" for name in names))
-        return against_speed(self.name, self.at, self.speeds, curves, f"amplitude [{units}]", axes)
+        curves, single = [], to_si_array(orders if np.iterable(orders) else [orders], "", "`orders`").tolist()
+        for name in signals or self.amplitudes:
+            total, parts = self[name], {f"order {order:g}": self.order(name, order) for order in single}
+            curves.append(Amplitudes(name, self._spectra[name][0].unit, total, parts))
+        return against_speed(f"{self.name}: steady vibration", self.at, self.speeds, curves, list(self.failures), axes)
 
-    def __repr__(self) -> str:
-        rows = [
-            [f"{name} [{self._spectra[name][0].unit}]", values.max(), self.speeds[values.argmax()]]
-            for name, values in self.amplitudes.items()
+    def _summary(self) -> Summary:
+        rows = []
+        for name, values in self.amplitudes.items():
+            unit, k = self._spectra[name][0].unit, values.argmax()
+            rows.append([name, Value(values[k], unit), self.speeds[k], Value(self.peaks[name].max(), unit)])
+        count, failed = len(self.speeds), ", ".join(quantity(speed, "rad/s") for speed in self.failures)
+        return [
+            f"Vibration of {self.name!r} at {count} speed{'s' * (count > 1)} of {self.at!r}",
+            Table(["signal", "largest amplitude", ("at", "rad/s"), "largest peak"], rows),
+            failed and f"There is no steady state at {failed}, where the vibration may be the worst. See `failures`.",
         ]
-        heading = f"Vibration of {self.name!r} at {len(self.speeds)} speeds of {self.at!r}"
-        return f"{heading}\n\n{table(['signal', 'largest amplitude', 'at [rad/s]'], rows)}"
 
 
 def vibratory_torque(
