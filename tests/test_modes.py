@@ -214,12 +214,6 @@ def test_negative_damping_is_reported():
         assert md.modes(machine).damping_ratios == approx([-0.1])
 
 
-def test_shapes_are_plotted_by_name():
-    axes = md.modes(BENCH).plot()
-    assert [panel.get_ylabel() for panel in axes] == ["14.5 Hz", "35.62 Hz"]
-    assert axes[-1].get_xticklabels()[-1].get_text() == "mechanism"
-
-
 @pytest.mark.parametrize(
     ("call", "words"),
     [

@@ -33,7 +33,8 @@ def bode(title: str, curves: Sequence[Curve], axes: Any) -> Any:
         style = {"color": f"C{k % 10}", "linestyle": DASHES[k % len(DASHES)], "linewidth": 1.3}
         style |= {"marker": "o", "markersize": 3} if len(hz) <= _MOST_DOTTED else {}
         name = curve.name if curve.values.any() else f"{curve.name}: none"
-        upper[units.index(curve.unit)].plot(hz, np.abs(curve.values), label=literal(name), **style)
+        short = " / ".join(literal(side, 26) for side in name.split(" / ", 1))
+        upper[units.index(curve.unit)].plot(hz, np.abs(curve.values), label=short, **style)
         lower.plot(hz, factor * phase, **style)
     for each, unit in zip(upper, units, strict=True):
         own = [curve for curve in curves if curve.unit == unit]
@@ -96,7 +97,7 @@ def pole_zero_map(title: str, poles: Complexes, zeros: Complexes, axes: Any) -> 
     heights = np.abs(roots.imag[roots.imag != 0]) if roots.imag.any() else sizes
     for axis, low, high, nearest in ((axes.xaxis, -left, right, sizes.min()), (axes.yaxis, -top, top, heights.min())):
         if max(-low, high) > 100 * nearest:
-            linear = 10.0 ** math.floor(math.log10(nearest))
+            linear = 10.0 ** math.floor(math.log10(max(nearest, 1e-5 * max(-low, high))))
             getattr(axes, f"set_{axis.axis_name}scale")("symlog", linthresh=linear, linscale=1.5)
             axis.get_major_locator().set_params(numticks=9)
         else:

@@ -103,7 +103,7 @@ def _nodes(stations: list[str], links: Sequence[Link], shape: Any) -> list[tuple
 def matrix_patterns(title: str, names: list[str], matrices: Sequence[tuple[str, Any]], axes: Any) -> Any:
     """Sparse square matrices side by side. An entry is darker the larger it is, and red if negative."""
     if axes is None:
-        axes = new_figure(title, 4.2).subplots(1, len(matrices), sharey=True)
+        axes = new_figure(title, 3.6 + 0.06 * min(30, max(map(len, names)))).subplots(1, len(matrices), sharey=True)
     axes, count = panels(axes, len(matrices), title), len(names)
     corners = 0.5 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     for each, (heading, matrix) in zip(axes, matrices, strict=True):

@@ -34,7 +34,7 @@ class Notes:
             return
         u, v, width, height = u * self._width, v * self._height, 0.62 * _SIZE * len(text), 1.2 * _SIZE
         if side == "right":
-            across, up, dx, dy = "left", "center", _GAP, 0.0
+            across, up, dx, dy = "left", "center", 2 * _GAP, 0.0
         else:
             across = "left" if u < width / 2 else "right" if u > self._width - width / 2 else "center"
             dx = {"left": 2.0, "center": 0.0, "right": -2.0}[across]

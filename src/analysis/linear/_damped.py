@@ -64,9 +64,11 @@ class DampedModes(Printable):
             words = [(k, f"mode {k + 1}: {number(hz[k], 4)} Hz, damping ratio {number(ratios[k], 2)}") for k in chosen]
             return plot_shapes(self._places, self.shapes, "damped mode shapes", words, axes)
         poles = np.concatenate([self.real_poles, self.poles, self.poles.conj()], dtype=complex)
-        if not len(poles):
-            raise MachineError("No motion oscillates or decays, so there is nothing to plot. Add a Shaft or a Spring.")
-        return pole_zero_map("poles of the damped modes", poles, poles[:0], axes)
+        if len(poles):
+            return pole_zero_map("poles of the damped modes", poles, poles[:0], axes)
+        if not (self._places and self._places.joints and self._places.joints.heavy):
+            raise MachineError("No inertia is free to move, so there is nothing to plot. Add a Shaft or a Spring.")
+        return pole_zero_map("rigid motion only: no mode oscillates or decays", np.zeros(1, complex), poles, axes)
 
     def _table(self) -> Table:
         columns = zip(self.frequencies_hz, self.natural_frequencies_hz, self.damping_ratios, strict=True)

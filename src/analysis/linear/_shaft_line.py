@@ -76,7 +76,7 @@ def _line(places: Places, joints: Joints) -> _Line:
     for i in [i for i in graph if not moved[i] and not any(own["elastic"] for own in graph[i].values())]:
         graph.remove_node(i)
 
-    order = _in_order(graph)
+    order = _in_order(graph, joints)
     place = {i: k for k, i in enumerate(order)}
     links = [Link(place[i], place[j], own["name"], own["elastic"]) for i, j, own in graph.edges(data=True)]
     names = ["ground" if i < 0 else _name(joints, members[i], within[i]) for i in order]
@@ -157,11 +157,11 @@ def _stations(places: Places, joints: Joints, leaders: list[int]) -> nx.Graph[in
     return graph
 
 
-def _in_order(graph: nx.Graph[int]) -> list[int]:
+def _in_order(graph: nx.Graph[int], joints: Joints) -> list[int]:
     """Each part from its earliest end, with a short branch before a long one, so that lines skip few stations."""
 
     def rank(i: int) -> tuple[int, int]:
-        return (i, 0) if i >= 0 else (next(iter(graph[i])), i)
+        return (i, 0) if i >= 0 else (min(k for own in graph[i].values() for k in joints.blocks[own["name"]]), i)
 
     order: list[int] = []
     for part in sorted(nx.connected_components(graph), key=lambda part: min(map(rank, part))):

@@ -48,14 +48,23 @@ class PolesAndZeros(Printable):
         """Plot the poles and the zeros in the plane of s. Returns the axes."""
         from ...display._bode import pole_zero_map
 
-        return pole_zero_map(f"{self.output} / {self.input}", self.poles, self.zeros, axes)
+        return pole_zero_map(f"{self.output} / {self.input}", *self._cleaned(), axes)
+
+    def _cleaned(self) -> tuple[Complexes, Complexes]:
+        """The poles and the zeros, without the parts that are only rounding."""
+        floor = 1e-15 * np.abs([*self.poles, *self.zeros]).max(initial=0.0)
+        poles, zeros = (
+            np.where(np.abs(x) > floor, x.real * (np.abs(x.real) > 1e-12 * np.abs(x)) + 1j * x.imag, 0)
+            for x in (self.poles, self.zeros)
+        )
+        return poles, zeros
 
     def _summary(self) -> Summary:
-        roots = [(kind, x) for kind, xs in (("pole", self.poles), ("zero", self.zeros)) for x in xs if x.imag >= 0]
-        rows = []
-        for kind, x in roots:
-            real = x.real if abs(x.real) > 1e-12 * abs(x) else 0.0
-            rows.append([kind + " pair" * bool(x.imag), real, x.imag, abs(x) / math.tau, -real / abs(x) if x else None])
+        rows = [
+            [kind + " pair" * bool(x.imag), x.real, x.imag, abs(x) / math.tau, -x.real / abs(x) if x else None]
+            for kind, roots in zip(("pole", "zero"), self._cleaned(), strict=True)
+            for x in roots[roots.imag >= 0]
+        ]
         titles: list[Any] = ["root", ("real", "1/s"), ("imaginary", "1/s"), ("frequency", "Hz"), "damping ratio"]
         heading = f"From {self.input} to {self.output}, with the gain {number(self.gain, 6)} in SI"
         return [heading, Table(titles, rows) if rows else "There are no poles and no zeros."]
