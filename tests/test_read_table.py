@@ -5,10 +5,12 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from figures import ODD_NAMES
 from helpers import RPM, line
 
 import machdyn as md
 from machdyn import blocks as b
+from machdyn.display._files import csv_title, write_csv
 
 CLEAN = "time [s],speed [rpm],Torque (N·m)\n0,0,12.5\n0.5,1425.25,-3.125\n2,12850,1250.5\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -228,3 +230,50 @@ def test_a_long_log_and_the_limit(read, tmp_path):
         md.read_table(tmp_path / "huge.csv")
     with pytest.raises(md.MachineError, match="Did you mean 'log.csv'"):
         md.read_table(tmp_path / "lag.csv")
+
+
+SIGNALS = {
+    **{"twist": "rad", "speed": "rad/s", "acceleration": "rad/s²", "torque": "N·m", "position": "m", "force": "N"},
+    **{"a.speed": "m/s", "a.acceleration": "m/s²", "compression": "m", "power": "W", "supplied_energy": "J"},
+    **{"current": "A", "voltage": "V", "inertia": "kg·m²", "slip": "", "delay": "s", "mass": "kg", "frequency": "Hz"},
+    **{"stiffness": "N·m/rad", "viscous": "N·s/m", "inductance": "H", "constant": "N·m/A", "diameters[1]": "m"},
+}
+BLOCKS = [*ODD_NAMES, "rpm", "time", "load", "frequency", "speed", "tension", "TORQUE", "t", "-x", "+5", "@a", "Mass"]
+BLOCKS += ["a, b", "a;b", "a|b", 'a "b"', "fan (left)", "fan [2]", "fan [rpm]", "in mm", "50 %", "'x", "temp rise"]
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_what_we_write_reads_back_unchanged(tmp_path, block):
+    units = {"time": "s"} | {f"{block}.{key}": unit for key, unit in SIGNALS.items()}
+    rows = [[value] * len(units) for value in (1.125, -2e-7)]
+    write_csv(tmp_path / "a.csv", [csv_title(name, unit) for name, unit in units.items()], rows, "It")
+    table = md.read_table(tmp_path / "a.csv")
+    assert table.units == units
+    assert [column.tolist() for column in table.values()] == [pytest.approx([1.125, -2e-7], rel=1e-15)] * len(units)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "speed,torque\nmotor,shaft\nrpm,Nm",
+        "speed,torque\nrpm,Nm\nmotor,shaft",
+        "speed [rpm],torque (Nm)\nmotor,shaft",
+        "speed\ttorque\nmotor\tshaft\n[1/min]\t(Nm)",
+    ],
+)
+def test_names_on_two_rows_are_joined_on_request(read, header):
+    content = header + ("\n30\t5\n60\t6\n" if "\t" in header else "\n30,5\n60,6\n")
+    with pytest.raises(md.MachineError, match="header_line=1 to join"):
+        read(content)
+    table = read(content, header_line=1)
+    assert table.units == {"speed motor": "rad/s", "torque shaft": "N·m"}
+    assert table["speed motor"] == pytest.approx([math.pi, 2 * math.pi])
+
+
+def test_a_second_row_of_names_may_have_blanks_and_a_first_may_be_a_title(read):
+    content = "time,speed,speed\n,motor,fan\ns,rpm,rpm\n1,30,60\n"
+    with pytest.raises(md.MachineError, match="header_line=1"):
+        read(content)
+    assert list(read(content, header_line=1)) == ["time", "speed motor", "speed fan"]
+    assert read("Bench 4, run B\nspeed,torque\nrpm,Nm\n30,5\n", header_line=2)["speed"] == pytest.approx([math.pi])
+    assert read("Bench 4\nspeed,torque\nrpm,Nm\n30,5\n")["speed"] == pytest.approx([math.pi])

@@ -23,7 +23,7 @@ _SYMBOLS = """
 """
 _WORDS = """
     second millisecond minute hour meter metre millimeter millimetre inch radian degree revolution hertz newton watt
-    kilowatt joule kilogram tonne volt ampere kelvin percent
+    kilowatt joule kilogram tonne volt ampere henry kelvin percent
 """
 _SPELLINGS = {
     **{symbol: symbol for symbol in _SYMBOLS.split()},
@@ -40,6 +40,7 @@ _KINDS = {
     "mass": r"^m$|mass|weight|load",
     "force": r"^f[a-z]?\d*$|force|thrust|tension|\bpull|kraft|fuerza",
     "load": r"load|\blast\b|charge|carga",
+    "inductance": r"induct|indukt",
     "temperature": r"temp(?!s|o)",
     "difference": r"rise|delta|diff|δ|^dt$",
 }
@@ -48,7 +49,7 @@ _TWO_MEANINGS = {
     "g": {"acceleration": "standard_gravity", "mass": "gram"},
     "t": {"mass": "tonne"},
     "min": {"time": "min"},
-    "h": {"time": "h"},
+    "h": {"time": "h", "inductance": "henry"},
     "in": {"length": "inch"},
     "ps": {},
     "l": {},
@@ -58,7 +59,7 @@ _TWO_MEANINGS = {
 """Spellings that may also be a remark or another unit, and what each is in a column of a given kind."""
 _PLAIN_IN_SQUARE_BRACKETS = ("min", "h", "in", "l", "L", "U", "r")
 _SI = """
-    s m kg rad rad/s rad/s² m/s m/s² N N·m W kg·m² N·m/rad N·m·s/rad N/m N·s/m V A Ω Pa K m³ m³/s N·m/A rad/(N·m)
+    s m kg rad rad/s rad/s² m/s m/s² N N·m W kg·m² N·m/rad N·m·s/rad N/m N·s/m V A Ω H Pa K m³ m³/s N·m/A rad/(N·m)
     rad/(s·N·m) rad/(s²·N·m) m/N
 """
 _BASES = {"gram": "kg", "meter": "m", "second": "s", "radian": "rad", "ampere": "A", "kelvin": "K"}
@@ -96,6 +97,13 @@ def _normal(text: str) -> str:
 
 
 def _kinds(name: str) -> set[str]:
+    """In a name such as "block.quantity" the quantity decides, since a block may be called anything."""
+    if signal := re.fullmatch(r".*[^ ]\.([a-z_]+)(?:\[\d+\])?", name):
+        return _kinds_in(signal[1]) or _kinds_in(name) - {"time"}
+    return _kinds_in(name)
+
+
+def _kinds_in(name: str) -> set[str]:
     words = _normal(name).casefold().replace("_", " ").replace(".", " ")
     return {kind for kind, pattern in _KINDS.items() if re.search(pattern, words)}
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import contextlib
 import csv
+import functools
 import io
 import itertools
 import re
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._errors import MachineError, listing, suggestion
+from ._files import FORMULA_STARTS
 from ._headers import is_unit, split_header
 from ._numbers import is_number
 
@@ -23,6 +25,7 @@ MOST_BYTES = 250_000_000
 _HEAD = 500
 """The header is looked for in this many rows."""
 _LONGEST_HEADER = 300
+_MOST_HEADER_ROWS = 5
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -97,6 +100,9 @@ def _find_header(head: Sequence[Row], header_line: int | None) -> tuple[Row, int
     """The header, joined with a row of units next to it, and the index of the first row after them."""
     if header_line is not None:
         places = [k for k, row in enumerate(head[:-1]) if row.line == header_line]
+        for k in range(places[0] + 1, min(places[0] + _MOST_HEADER_ROWS, len(head) - 1)) if places else ():
+            if _numbers(head[k + 1]) and _is_stacked(head[places[0] : k + 1]):
+                return _stacked(head[places[0] : k + 1]), k + 1
         return _joined(head, places[0] + _holds_units(head[places[0]], head[places[0] + 1])) if places else None
     numbers = [_numbers(row) for row in head]
     wordy = [not any(is_number(cell) and cell != "1" for cell in row.cells) for row in head]
@@ -139,8 +145,45 @@ def _joined(head: Sequence[Row], k: int) -> tuple[Row, int]:
             pairs = itertools.zip_longest(names.cells, units.cells, fillvalue="")
             line, cells = names.line, [_with_unit(name[:_LONGEST_HEADER], cell) for name, cell in pairs]
             break
+    return _tidied(line, cells), k + 1
+
+
+def _tidied(line: int, cells: Sequence[str]) -> Row:
+    """Without a comment's mark, and without the apostrophe that keeps a spreadsheet from running a name."""
     cells = [re.sub(r"^(#|//)\s*(?=\w)", "", cells[0]), *cells[1:]]
-    return Row(line, [" ".join(cell.split())[:_LONGEST_HEADER] for cell in cells]), k + 1
+    bare = (cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell for cell in cells)
+    return Row(line, [" ".join(cell.split())[:_LONGEST_HEADER] for cell in bare])
+
+
+def _is_units(row: Row) -> bool:
+    return 2 * sum(is_unit(cell[:_LONGEST_HEADER]) or cell == "1" for cell in row.cells) >= _filled(row)
+
+
+def _is_stacked(rows: Sequence[Row]) -> bool:
+    """Whether adjacent rows look like one header, with its names on several of them and its units on one."""
+    top, names = rows[0], [row for row in rows if not _is_units(row)]
+    if len(names) < 2 or rows[-1].line - top.line >= len(rows) or any(map(_numbers, names)):
+        return False
+    if any(map(is_comment, rows)) or top.cells[0].endswith(":"):
+        return False
+    width = max(len(row.cells) for row in rows)
+    spans = len(top.cells) == width > 1 and (_filled(top) > 1 or not top.cells[0])
+    units = [any(split_header(cell[:_LONGEST_HEADER]).unit for cell in row.cells) for row in names]
+    return spans and (len(names) < len(rows) or (any(units) and not units[-1]))
+
+
+def _stacked(rows: Sequence[Row]) -> Row:
+    """Each column's names are joined by spaces, and its unit goes last."""
+    headers, of_units = [], [_is_units(row) for row in rows]
+    for cells in itertools.zip_longest(*(row.cells for row in rows), fillvalue=""):
+        parts = [
+            ("", cell) if only_unit else split_header(cell[:_LONGEST_HEADER])[:2]
+            for cell, only_unit in zip(cells, of_units, strict=True)
+        ]
+        name = " ".join(name for name, _ in parts if name)
+        units = list(dict.fromkeys(unit.strip("[]") for _, unit in parts if unit))
+        headers.append(functools.reduce(_with_unit, units, name))
+    return _tidied(rows[0].line, headers)
 
 
 def _sheet(rows: Iterator[Row], header_line: int | None, decimal: str | None = None) -> Sheet | None:
@@ -153,6 +196,13 @@ def _sheet(rows: Iterator[Row], header_line: int | None, decimal: str | None = N
             raise MachineError(
                 f"line {row.line} holds numbers, but the header seems to be line {header.line}. Keep one table in "
                 "the file, or choose the header with `header_line=`."
+            )
+    for first in range(max(0, after - _MOST_HEADER_ROWS), after) if header_line is None else ():
+        if _is_stacked(head[first:after]):
+            top, names = head[first].line, next(row for row in head[after - 1 :: -1] if not _is_units(row)).line
+            raise MachineError(
+                f"lines {top} and {names} may both hold the names of its columns. Give header_line={top} to join "
+                f"them, or header_line={names} if what is above that line is a title."
             )
     return Sheet(header, itertools.chain(head[after:], rows), decimal)
 
