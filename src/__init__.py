@@ -32,7 +32,8 @@ from .analysis.simulation._simulate import simulate
 from .analysis.steady._reduce import Reduction, reduce
 from .analysis.studies._coast_down import CoastDown, coast_down
 from .analysis.studies._fit import Fit, fit_frf, fit_trace
-from .analysis.studies._sweep import Sweep, sweep
+from .analysis.studies._sweep import sweep
+from .analysis.studies._sweep_result import Sweep
 from .analysis.symbolic._closed_form import ClosedForm, closed_form
 from .analysis.vibration._campbell import Campbell, CriticalSpeed, campbell
 from .analysis.vibration._measures import (

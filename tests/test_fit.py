@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 
 import numpy as np
 import pint
@@ -117,7 +118,7 @@ def test_a_noisy_trace_gives_the_values_and_errors_of_a_closed_form_fit():
     assert fit.residuals["rotor.speed"] == pytest.approx(speed - exact(TIME, *values), abs=1e-3)
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.machine["bearing"].viscous == fit.values["bearing.viscous"] and machine["bearing"].viscous == 0
-    assert "bearing.viscous [N m s/rad]" in repr(copy)
+    assert re.search(r"bearing.viscous +[\d.]+ +N·m·s/rad", repr(copy))
 
 
 @pytest.mark.parametrize("start", [900, 3500])

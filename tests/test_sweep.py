@@ -140,7 +140,7 @@ def test_a_grid_with_units_and_its_dataframe():
     assert list(frame) == ["blade.inertia", "belt.speed_ratio", "inertia", "error"]
     assert frame["inertia"].tolist() == pytest.approx([0.06 + j * i**2 for j in (0.2, 0.4) for i in (0.5, 1, 2)])
     assert study.variants[1] == pytest.approx({"blade.inertia": 0.2, "belt.speed_ratio": 1})
-    assert "blade.inertia [kg m^2]" in repr(study) and "1.66" in repr(study)
+    assert "blade.inertia [kg·m²]" in repr(study) and "1.66" in repr(study)
 
 
 def test_failures_are_recorded_and_the_rest_kept():

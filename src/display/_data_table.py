@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,13 +18,15 @@ from .._types import Floats
 from ._headers import Conversion, conversion, is_unit, split_header, stated_conversion
 from ._numbers import Column, decimal_mark, holds_numbers, is_number, values_of, with_switches
 from ._sheets import Row, Sheet, is_comment, open_sheet
-from ._tables import table
+from ._shown_units import shown
+from ._summary import Printable, Summary, Table
 
 if TYPE_CHECKING:
     import pandas
 
 _MOST_CELLS = 100_000_000
 _ROWS_AT_ONCE = 200
+_MOST_PANELS = 8
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 
 
@@ -42,7 +44,7 @@ def _matches(name: object, names: Iterable[str]) -> list[str]:
     return [other for other in choices if other == name] or [other for other in choices if plain(other) == plain(name)]
 
 
-class DataTable(Mapping[str, Floats]):
+class DataTable(Mapping[str, Floats], Printable):
     """What `read_table` returns. `table[name]` is a column in SI, and `units[name]` its unit there.
 
     A name is the header without its unit, in any letter case.
@@ -53,6 +55,9 @@ class DataTable(Mapping[str, Floats]):
         self._columns, self._unread = columns, unread
 
     def __getitem__(self, name: str) -> Floats:
+        return self._columns[self._key(name)].copy()
+
+    def _key(self, name: str) -> str:
         found = _matches(name, [*self._columns, *self._unread])
         if len(found) != 1:
             raise _NoColumn(f"{self.name!r} has no column {name!r}. {suggestion(name, self._columns)}")
@@ -61,7 +66,7 @@ class DataTable(Mapping[str, Floats]):
                 f"The column {name!r} of {self.name!r} holds no numbers: {self._unread[found[0]]}. "
                 "Write plain numbers in it, with their unit in the header."
             )
-        return self._columns[found[0]].copy()
+        return found[0]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
@@ -80,19 +85,41 @@ class DataTable(Mapping[str, Floats]):
 
         return pandas.DataFrame(self._columns)
 
-    def __repr__(self) -> str:
-        rows = [
-            [
-                f"{name} [{self.units[name] or '-'}]",
-                values[0],
-                values[-1],
-                np.fmin.reduce(values),
-                np.fmax.reduce(values),
-            ]
-            for name, values in self._columns.items()
-        ]
+    def _summary(self) -> Summary:
+        rows = []
+        for name, values in self._columns.items():
+            factor, unit = shown(self.units[name])
+            figures = factor * np.array([values[0], values[-1], np.fmin.reduce(values), np.fmax.reduce(values)])
+            rows.append([f"{name} [{unit or '-'}]", *figures])
         count = len(next(iter(self._columns.values())))
-        return f"{self.name}: {count} rows\n\n{table(['column', 'first', 'last', 'least', 'greatest'], rows)}"
+        return [f"{self.name}: {count} rows", Table(["column", "first", "last", "least", "greatest"], rows)]
+
+    def plot(self, *columns: str, against: str | None = None, axes: Any = None) -> Any:
+        """The `columns`, by default all, against the first or the one given. Returns the axes.
+
+        Columns with the same unit share a panel. A table of one column is drawn against its row numbers.
+        """
+        from ._charts import Curve, Title, finished, stacked
+
+        across = next(iter(self)) if against is None else self._key(against)
+        names = [self._key(name) for name in columns] or [name for name in self if name != across]
+        x: Title = across, self.units[across]
+        places = self._columns[across]
+        if not names:
+            names, x, places = [across], ("row", ""), np.arange(1.0, len(places) + 1)
+        groups: dict[tuple[str, str], list[str]] = {}
+        for name in names:
+            groups.setdefault((self.units[name], "" if self.units[name] else name), []).append(name)
+        rows = [
+            (
+                (group[0] if len(group) == 1 else None, unit),
+                [Curve(name * (len(group) > 1), places, self._columns[name]) for name in group],
+            )
+            for (unit, _), group in groups.items()
+        ][: None if columns else _MOST_PANELS]
+        count = sum(len(curves) for _, curves in rows)
+        title = self.name + f": {count} of {len(names)} columns" * (count < len(names))
+        return finished(stacked(axes, title, x, rows))
 
 
 def read_table(

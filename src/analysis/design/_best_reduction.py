@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import networkx as nx
@@ -14,10 +14,10 @@ from scipy.optimize import minimize_scalar
 
 from ..._errors import MachineError, SimulationError, warn
 from ..._laws import Law, scaled
-from ..._types import Quantity
+from ..._types import Floats, Quantity
 from ..._units import to_si, to_si_array
 from ...blocks._block import is_state_dependent
-from ...display._tables import table
+from ...display._summary import Printable, Summary, facts, number, quantity
 from ...graph._layout import find_block
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
@@ -31,7 +31,7 @@ _UNFIT = 1e12
 
 
 @dataclass(frozen=True, repr=False)
-class BestReduction:
+class BestReduction(Printable):
     """The `reduction` of a `gear` (speed of a over b), and the motor's figures with it, in SI.
 
     `machine` has that reduction. `cycle` and `initial` have the motor's speeds changed to suit,
@@ -46,11 +46,42 @@ class BestReduction:
     machine: Machine
     cycle: Cycle
     initial: dict[str, float]
+    _trials: Floats = field(compare=False)
+    _present: float
 
-    def __repr__(self) -> str:
-        titles = "reduction", "rms torque [N·m]", "peak torque [N·m]", "peak speed [rad/s]"
-        rows = list(zip(titles, (self.reduction, self.rms_torque, self.peak_torque, self.peak_speed), strict=True))
-        return f"Reduction of {self.gear!r} for the least RMS torque\n\n{table(['quantity', 'value'], rows)}"
+    def _heading(self) -> str:
+        return f"Reduction of {self.gear!r} for the least RMS torque"
+
+    def _summary(self) -> Summary:
+        figures = facts(
+            ("reduction", self.reduction),
+            ("rms torque", self.rms_torque, "N·m"),
+            ("peak torque", self.peak_torque, "N·m"),
+            ("peak speed", self.peak_speed, "rad/s"),
+        )
+        return [self._heading(), figures]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """The RMS torque at each reduction that was tried, with gaps at those that will not do. Returns the axes."""
+        from ...display._axes import panel
+        from ...display._charts import Curve, draw, logarithmic
+
+        def marked(name: str, size: float, torque: float, style: str) -> Curve:
+            return Curve(f"{name}: {number(size, 4)}, with {quantity(torque, 'N·m', 4)}", size, torque, style)
+
+        sizes, torques = self._trials
+        curves = [
+            Curve("tried", sizes, torques, "tried"),
+            marked("best", abs(self.reduction), self.rms_torque, "point"),
+        ]
+        present = torques[(sizes == self._present) & (sizes != abs(self.reduction)) & np.isfinite(torques)]
+        curves += [marked("present", self._present, torque, "open point") for torque in present]
+        axes = panel(axes, self._heading())
+        draw(axes, ("reduction" if self.reduction > 0 else "size of the reduction", ""), ("RMS torque", "N·m"), curves)
+        logarithmic(axes, "x")
+        if self.rms_torque:
+            logarithmic(axes, "y")
+        return axes
 
 
 class _Regearing:
@@ -88,10 +119,10 @@ class _Regearing:
             return scaled(speed, factor) if isinstance(speed, Law) else factor * speed
 
         def moved(signal: str, value: Quantity) -> float:
-            place, _, quantity = signal.rpartition(".")
+            place, _, kind = signal.rpartition(".")
             near = place in self._side or find_block(self._layout.blocks, signal)[0].name in self._side
             number = to_si(value, model_for(self._layout).equations.signal(signal).unit, signal)
-            return float(factor * number) if near and quantity in ("angle", "position", "speed") else number
+            return float(factor * number) if near and kind in ("angle", "position", "speed") else number
 
         phases = []
         for phase, settings in zip(self._cycle.phases, self._settings, strict=True):
@@ -133,7 +164,9 @@ def best_reduction(
         return duty_of(variant, own_cycle, name, start)
 
     original = duty(abs(present))
-    best = _least(duty, sorted({*np.geomspace(bounds[0], bounds[1], 13).tolist(), np.clip(abs(present), *bounds)}))
+    best, trials = _least(
+        duty, sorted({*np.geomspace(bounds[0], bounds[1], 13).tolist(), np.clip(abs(present), *bounds)})
+    )
     found, reduction = duty(best), math.copysign(best, present)
     if found.fault:
         raise MachineError(f"No reduction of {gear!r} that was tried will do. {found.fault}")
@@ -148,19 +181,25 @@ def best_reduction(
             f"{original.run.duration:.4g} s, which also changes the RMS torque. Give each phase a fixed duration."
         )
     figures = found.rms_torque, found.peak_torque, found.peak_speed
-    return BestReduction(gear, reduction, *figures, *regearing.variant(reduction))
+    return BestReduction(gear, reduction, *figures, *regearing.variant(reduction), trials, abs(present))
 
 
-def _least(duty: Callable[[float], Duty], sizes: list[float]) -> float:
-    """The best of the sizes, refined between its neighbors. Any with a fault or a failed run ranks behind the rest."""
+def _least(duty: Callable[[float], Duty], sizes: list[float]) -> tuple[float, Floats]:
+    """The best of the sizes, refined between its neighbors. Any with a fault or a failed run ranks behind the rest.
 
-    @functools.cache
+    Also gives rows of all the sizes that were tried, and of their RMS torques, with NaN for the unfit.
+    """
+    costs: dict[float, float] = {}
+
     def cost(size: float) -> float:
-        try:
-            return _UNFIT if duty(size).fault else duty(size).rms_torque
-        except SimulationError:
-            return 2 * _UNFIT
+        if size not in costs:
+            try:
+                costs[size] = _UNFIT if duty(size).fault else duty(size).rms_torque
+            except SimulationError:
+                costs[size] = 2 * _UNFIT
+        return costs[size]
 
     k = sizes.index(best := min(sizes, key=cost))
     near = sizes[max(k - 1, 0)], sizes[min(k + 1, len(sizes) - 1)]
-    return float(min(best, minimize_scalar(cost, bounds=near, options={"xatol": 1e-6 * best}).x, key=cost))
+    best = float(min(best, minimize_scalar(cost, bounds=near, options={"xatol": 1e-6 * best}).x, key=cost))
+    return best, np.array([(size, x if x < _UNFIT else math.nan) for size, x in sorted(costs.items())]).T

@@ -110,13 +110,13 @@ def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
 
     notes = []
     if not point.stable:
-        notes.append(f"{name!r} has no stable operating point. This one is {point._summary()}.")
+        notes.append(f"{name!r} has no stable operating point. This one is {point._place()}.")
     elif backward:
-        notes.append(f"The motor of {name!r} stalls, and the load drives it backward. It is {point._summary()}.")
+        notes.append(f"The motor of {name!r} stalls, and the load drives it backward. It is {point._place()}.")
     elif not point.starts:
-        notes.append(f"{name!r} is {point._summary()}, but stalls if started from rest. Start it with less load.")
-    if rivals := [other._summary() for other in point.others if other.stable]:
-        notes.append(f"{name!r} has several operating points: {point._summary()}, and {', and '.join(rivals)}.")
+        notes.append(f"{name!r} is {point._place()}, but stalls if started from rest. Start it with less load.")
+    if rivals := [other._place() for other in point.others if other.stable]:
+        notes.append(f"{name!r} has several operating points: {point._place()}, and {', and '.join(rivals)}.")
     return point, notes
 
 

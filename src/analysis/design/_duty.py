@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
-from ..._types import Quantity
+from ..._types import Floats, Quantity
 from ...graph._machine import Machine, layout_of
 from ..simulation._cycle import Cycle
 from ..simulation._run import Run
@@ -18,7 +18,10 @@ from ..vibration._quadrature import extremes_of, mean_of, nodes_between
 
 
 class Duty(NamedTuple):
-    """`fault` says why these are not the figures of the motion that was asked for, if they are not."""
+    """`fault` says why these are not the figures of the motion that was asked for, if they are not.
+
+    `path` has rows of the sizes of the speed and of the torque, and `mean_speed` is the mean of the former over time.
+    """
 
     run: Run
     peak_torque: float
@@ -26,6 +29,8 @@ class Duty(NamedTuple):
     peak_power: float
     peak_speed: float
     fault: str | None
+    path: Floats
+    mean_speed: float
 
 
 def motor_of(machine: Machine, name: str | None) -> str:
@@ -49,14 +54,17 @@ def duty_of(machine: Machine, cycle: Cycle, motor: str, initial: Mapping[str, Qu
         max(abs(extreme.value) for extreme in extremes_of(fine[f"{motor}.{quantity}"], nodes))
         for quantity in ("torque", "power", "speed")
     )
+    path = np.abs([np.concatenate([run[name], fine[name]]) for name in (f"{motor}.speed", f"{motor}.torque")])
+    path = path[:, np.argsort(np.concatenate([run.time, nodes]), kind="stable")]
+    mean_speed = float(mean_of(np.abs(fine[f"{motor}.speed"]), widths))
     if (time := _jolt(run, motor)) is not None:
         fault = f"At {time:.6g} s the motion of {motor!r} jumps, which no torque can do. Give its speed a ramp."
-        return Duty(run, math.inf, math.inf, math.inf, speed, fault)
+        return Duty(run, math.inf, math.inf, math.inf, speed, fault, path, mean_speed)
     rms, limit = math.sqrt(mean_of(fine[f"{motor}.torque"] ** 2, widths)), None
     for key, peak in (("max_torque", torque), ("max_power", power)):
         if (own := getattr(machine[motor], key, None)) and peak >= own * (1 - 1e-6):
             limit = f"{motor!r} runs into its {key} of {own:.6g}, so it does not follow the cycle."
-    return Duty(run, torque, rms, power, speed, limit or _stall(machine, run, motor))
+    return Duty(run, torque, rms, power, speed, limit or _stall(machine, run, motor), path, mean_speed)
 
 
 def _stall(machine: Machine, run: Run, motor: str) -> str | None:

@@ -5,18 +5,19 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..._errors import MachineError, warn
-from ..._types import Quantity
+from ..._types import Floats, Quantity
 from ..._units import positive, to_si
 from ...blocks._block import Block
 from ...blocks._bodies import Flywheel
 from ...blocks._motors import Motor
-from ...display._tables import table
+from ...display._summary import Printable, Summary, facts, number, quantity
 from ...graph._layout import find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
@@ -40,10 +41,11 @@ class _EnergyMethod:
     angle_of_min_speed: float
     machine_inertia: float
     classical_inertia: float
+    _diagram: Floats = field(compare=False, kw_only=True)
 
 
 @dataclass(frozen=True, repr=False)
-class FlywheelSizing(_EnergyMethod):
+class FlywheelSizing(_EnergyMethod, Printable):
     """The flywheel for the shaft `at`, in SI.
 
     `inertia` is what to add, from the full equations. `machine` has it added, and `run` is the
@@ -58,19 +60,31 @@ class FlywheelSizing(_EnergyMethod):
     machine: Machine
     run: PeriodicRun
 
-    def __repr__(self) -> str:
-        rows = [
-            ["flywheel, exact [kg·m²]", self.inertia],
-            ["flywheel, energy method [kg·m²]", self.classical_inertia],
-            ["machine without it [kg·m²]", self.machine_inertia],
-            ["energy fluctuation [J]", self.energy_fluctuation],
-            ["mean speed [rad/s]", self.mean_speed],
-            ["angle of highest speed [rad]", self.angle_of_max_speed],
-            ["angle of lowest speed [rad]", self.angle_of_min_speed],
-            ["irregularity reached", self.run.irregularity(self.at)],
-        ]
-        heading = f"Flywheel on {self.at!r} for an irregularity of {self.irregularity:.6g}"
-        return f"{heading}\n\n{table(['quantity', 'value'], rows)}"
+    def _heading(self) -> str:
+        return f"Flywheel on {self.at!r} for an irregularity of {number(self.irregularity)}"
+
+    def _summary(self) -> Summary:
+        figures = facts(
+            ("flywheel, exact", self.inertia, "kg·m²"),
+            ("flywheel, energy method", self.classical_inertia, "kg·m²"),
+            ("machine without it", self.machine_inertia, "kg·m²"),
+            ("energy fluctuation", self.energy_fluctuation, "J"),
+            ("mean speed", self.mean_speed, "rad/s"),
+            ("angle of highest speed", round(self.angle_of_max_speed, 9), "rad"),
+            ("angle of lowest speed", round(self.angle_of_min_speed, 9), "rad"),
+            ("irregularity reached", self.run.irregularity(self.at)),
+        )
+        return [self._heading(), figures]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """The flywheel diagram of the energy method: the torques over one period, and the energy. Returns two axes."""
+        from ...display._charts import finished
+        from ...display._design_plots import flywheel_diagram
+
+        title = f"{self._heading()}: {quantity(self.inertia, 'kg·m²', 4)}"
+        x, extremes = (f"angle of {self.at}", "rad"), (self.angle_of_max_speed, self.angle_of_min_speed)
+        swing, backward = self.energy_fluctuation, self.mean_speed < 0
+        return finished(flywheel_diagram(axes, title, x, self._diagram, extremes, swing, backward))
 
 
 def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quantity | None = None) -> FlywheelSizing:
@@ -145,9 +159,35 @@ def _energy_method(machine: Machine, at: str, irregularity: float, speed: float)
     angles = ((start + speed * extreme.time) % abs(speed * run.period) for extreme in (fastest, slowest))
     positions = start + speed * run.period * np.arange(_POSITIONS) / _POSITIONS
     own, energy = float(np.mean(reduce(machine, at, position=positions).inertia)), slowest.value - fastest.value
-    return _EnergyMethod(
-        speed, energy, next(angles), next(angles), own, max(0.0, energy / irregularity / speed**2 - own)
-    )
+    torques = _powers(machine, run, name) / abs(speed)
+    diagram = _over_one_period(start + speed * times, abs(speed * run.period), *torques, slowest.value - lent)
+    classical = max(0.0, energy / irregularity / speed**2 - own)
+    return _EnergyMethod(speed, energy, next(angles), next(angles), own, classical, _diagram=diagram)
+
+
+def _powers(machine: Machine, run: PeriodicRun, holder: str) -> Floats:
+    """The driving and the resisting power. The mean of what the `holder` gives joins the side that falls short.
+
+    The motors drive, or in a machine without any, the blocks that supply energy.
+    """
+    fine, driving = run._fine, np.zeros(len(run._fine.time))
+    motors = [name for name, block in machine.blocks.items() if block.prime_mover]
+    for name in motors or machine.blocks:
+        if motors and f"{name}.power" in fine:
+            driving += fine[f"{name}.power"]
+        elif f"{name}.supplied_energy" in fine and run.energy.supplied_by_block[name] > 0:
+            driving += np.gradient(fine[f"{name}.supplied_energy"], fine.time)
+    lacking = run.mean(f"{holder}.power")
+    driving += max(lacking, 0.0)
+    return np.array([driving, driving + fine[f"{holder}.power"] - lacking])
+
+
+def _over_one_period(angles: Floats, travel: float, *curves: Floats) -> Floats:
+    """Rows of the angles, from 0 to `travel`, and of the curves. The samples nearest to those ends reach them."""
+    rows = np.array([angles % travel, *curves])
+    rows = np.pad(rows[:, np.argsort(rows[0], kind="stable")], ((0, 0), (1, 1)), mode="edge")
+    rows[0, [0, -1]] = 0.0, travel
+    return rows
 
 
 def _exact(at: str, wanted: float, classical: _EnergyMethod, run_with: Callable[[float], PeriodicRun]) -> float:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..._errors import MachineError
-from ..._types import Quantity
+from ..._types import Floats, Quantity
 from ..._units import positive
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...graph._layout import find_input
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
@@ -28,7 +29,7 @@ _UNITS = {"peak_torque": "N·m", "rms_torque": "N·m", "peak_power": "W", "peak_
 
 
 @dataclass(frozen=True, repr=False)
-class MotorCheck:
+class MotorCheck(Printable):
     """What a cycle asks of a `motor`, in SI. Peaks are sizes, and torque and power include the rotor's acceleration.
 
     `inertia_ratio` is the largest inertia that it drives, over its own. `limits` holds the limit
@@ -44,22 +45,57 @@ class MotorCheck:
     limits: dict[str, float]
     problems: tuple[str, ...]
     run: Run
+    _path: Floats = field(compare=False)
+    _mean_speed: float
 
     @property
     def ok(self) -> bool:
         """Whether it follows the cycle within all the `limits`."""
         return not self.problems
 
-    def __repr__(self) -> str:
-        parts = [f"Motor {self.motor!r} {'passes' if self.ok else 'fails'} over {self.run.duration:.6g} s"]
-        figures = {
-            key: (key.replace("_", " ") + f" [{unit}]" * bool(unit), getattr(self, key)) for key, unit in _UNITS.items()
-        }
-        checked = [[*figures[key], limit, 100 * figures[key][1] / limit] for key, limit in self.limits.items()]
-        parts.append(table(["checked", "needed", "limit", "used [%]"], checked))
-        if rest := [row for key, row in figures.items() if key not in self.limits]:
-            parts.append(table(["no limit given", "needed"], rest))
-        return "\n\n".join([*parts, "\n".join(self.problems)]).rstrip()
+    def _heading(self) -> str:
+        return f"Motor {self.motor!r} {'passes' if self.ok else 'fails'} over {quantity(self.run.duration, 's')}"
+
+    def _summary(self) -> Summary:
+        rows = []
+        for key, unit in _UNITS.items():
+            needed, limit = getattr(self, key), self.limits.get(key)
+            checked = [Value(limit, unit), 100 * needed / limit] if limit else [None, None]
+            rows.append([key.replace("_", " "), Value(needed, unit), *checked])
+        excesses = _excesses(self.motor, [getattr(self, key) for key in _UNITS], self.limits, quantity)
+        problems = [*self.problems[: len(self.problems) - len(excesses)], *excesses]
+        return [self._heading(), Table(["figure", "needed", "limit", ("used", "%")], rows), "\n".join(problems)]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """The sizes of torque and speed through the cycle, against the ratings. Returns the axes.
+
+        The RMS torque is marked at the mean speed. It must lie below the continuous rating, and the duty
+        within the peak one.
+        """
+        from ...display._axes import panel
+        from ...display._charts import Curve, draw
+
+        most, rated, power = self.limits["peak_torque"], self.limits["rms_torque"], self.limits.get("peak_power")
+        top = self.limits.get("peak_speed", 1.1 * self.peak_speed or 1.0)
+        speeds, peaks = np.array([0.0, top]), np.array([most, most])
+        if power and power < most * top:
+            speeds = np.append(0.0, np.geomspace(power / most, top, 100))
+            peaks = np.append(most, power / speeds[1:])
+        if "peak_speed" in self.limits:
+            speeds, peaks = np.append(speeds, top), np.append(peaks, 0.0)
+        finite = math.isfinite(self.rms_torque)
+        curves = [
+            Curve("duty" if finite else "duty, less its infinite peaks", self._path[0], self._path[1], "main"),
+            Curve("peak rating", speeds, peaks, "limit"),
+            Curve("continuous rating", [0.0, top], [rated, rated], "second"),
+        ]
+        if finite:
+            curves.append(
+                Curve(f"RMS {quantity(self.rms_torque, 'N·m', 4)}", self._mean_speed, self.rms_torque, "point")
+            )
+        axes = panel(axes, self._heading())
+        draw(axes, ("speed", "rad/s"), ("torque", "N·m"), curves)
+        return axes
 
 
 def check_motor(
@@ -110,13 +146,19 @@ def check_motor(
     with contextlib.suppress(*[] if "inertia_ratio" in limits else [MachineError]):
         figures[-1] = _inertia_ratio(machine, cycle, name, duty.run)
     problems = [duty.fault] if duty.fault else []
-    for (key, unit), figure in zip(_UNITS.items(), figures, strict=True):
-        if figure > limits.get(key, math.inf) * (1 + 1e-6):
-            needed, limit = (f"{value:.5g} {unit}".rstrip() for value in (figure, limits[key]))
-            problems.append(f"The {key.replace('_', ' ')} of {name!r} is {needed}, above its limit of {limit}.")
-    return MotorCheck(
-        name, figures[0], figures[1], figures[2], figures[3], figures[4], limits, tuple(problems), duty.run
-    )
+    problems += _excesses(name, figures, limits, lambda value, unit: f"{value:.5g} {unit}".rstrip())
+    return MotorCheck(name, *duty[1:5], figures[4], limits, tuple(problems), duty.run, duty.path, duty.mean_speed)
+
+
+def _excesses(
+    motor: str, figures: Sequence[float], limits: Mapping[str, float], text: Callable[[float, str], str]
+) -> list[str]:
+    return [
+        f"The {key.replace('_', ' ')} of {motor!r} is {text(figure, unit)}, "
+        f"above its limit of {text(limits[key], unit)}."
+        for (key, unit), figure in zip(_UNITS.items(), figures, strict=True)
+        if figure > limits.get(key, math.inf) * (1 + 1e-6)
+    ]
 
 
 def _inertia_ratio(machine: Machine, cycle: Cycle, motor: str, run: Run) -> float:

@@ -56,13 +56,20 @@ def operating_point(
         raise MachineError(f"`states` cannot be {states!r}. Give a dictionary, such as {{'brake': 'slipping'}}.")
     values = checked_settings(layout_of(machine), {} if settings is None else settings, 1.0)
     machine = _lasting(machine.replace(values) if values else machine)
-    find: Callable[[Machine], Found] = functools.partial(running_point, states=states or {})
+    find: Callable[[Machine], Found] = functools.partial(_found, states=states or {})
     if at is not None and speed is not None:
         find = functools.partial(_at_speed, _speed_motor(machine, at), at, mean_speed(machine, at, speed), states or {})
     point, notes = find(machine) if solve_for is None else _solved(machine, find, solve_for, target, between)
     for note in notes:
         warn(note)
     return point
+
+
+def _found(machine: Machine, states: Mapping[str, str]) -> Found:
+    """Each point keeps what it was found from, so that its curves are traced only when they are plotted."""
+    point, notes = running_point(machine, states)
+    setup = machine.copy(), dict(states)
+    return replace(point, _setup=setup, others=tuple(replace(other, _setup=setup) for other in point.others)), notes
 
 
 def _lasting(machine: Machine) -> Machine:
@@ -101,7 +108,7 @@ def _at_speed(motor: str, at: str, speed: float, states: Mapping[str, str], mach
     steady = Steady(layout, {}, {block: word for block, word in states.items() if word != "slipping"})
     if not (ratio := unit_motion(steady, motor, 1.0).speeds.get(layout.node_of(at))):
         raise MachineError(f"{at!r} does not move with {motor!r}. Engage what lies between, or choose another port.")
-    find = functools.cache(lambda value: running_point(machine.replace({name: value}), states))
+    find = functools.cache(lambda value: _found(machine.replace({name: value}), states))
     point, notes = find(value := speed / ratio)
     if not math.isclose(point[f"{at}.speed"], speed, rel_tol=1e-9):
         if not math.isclose(point[name], value, rel_tol=1e-9):

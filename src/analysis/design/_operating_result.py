@@ -5,18 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..._errors import MachineError
 from ..._types import Expr
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, Value, facts, quantity
 from ...graph._equations import unknown_signal
+from ...graph._layout import find_argument
+from ...graph._machine import Machine
 from ..steady._point import Point
 from ..steady._slopes import functions_of
+from ._torque_curves import drive_forces, torque_curves
 
 _GROWING = ("angle", "position", "supplied_energy", "useful_energy", "dissipated_energy")
+_UNITS = {"torque": ("rad/s", "N·m"), "force": ("m/s", "N")}
 
 
 @dataclass(frozen=True, repr=False)
-class OperatingPoint:
+class OperatingPoint(Printable):
     """A machine in steady motion. `point["block.quantity"]` is the value of a signal there, in SI.
 
     `input_power` is what motors draw, active torques give and sinking weights release;
@@ -31,10 +37,12 @@ class OperatingPoint:
     dissipated_power_by_block: dict[str, float]
     _values: dict[str, float]
     _ports: dict[str, str]
+    _drives: dict[str, tuple[float, float]]
     stable: bool = True
     starts: bool = True
     others: tuple[OperatingPoint, ...] = ()
-    solved: dict[str, float | tuple[float, ...]] = field(default_factory=dict)
+    solved: dict[str, float] = field(default_factory=dict)
+    _setup: tuple[Machine, dict[str, str]] | None = field(default=None, compare=False)
 
     def __getitem__(self, signal: str) -> float:
         if signal not in self._values:
@@ -66,27 +74,75 @@ class OperatingPoint:
     def _share(self, power: float) -> float:
         return power / self.input_power if self.input_power else 0.0
 
-    def _summary(self) -> str:
+    def _place(self) -> str:
         port, effort = next(iter(self._ports.items()))
-        speed = f"{self[f'{port}.speed']:.6g} {'m/s' if effort == 'force' else 'rad/s'}"
+        speed = quantity(self[f"{port}.speed"], _UNITS[effort][0], 6)
         return f"{'stable' if self.stable else 'unstable'} with {port!r} at {speed}"
 
-    def __repr__(self) -> str:
-        parts = [f"Operating point of {self.name!r}, {self._summary()}"]
-        shares = self.efficiency_by_port
-        for effort, units in (("torque", ("rad/s", "N·m")), ("force", ("m/s", "N"))):
+    def _summary(self) -> Summary:
+        shares, tables = self.efficiency_by_port, []
+        for effort, (speed, unit) in _UNITS.items():
             rows = [
-                [port, *(self[f"{port}.{quantity}"] for quantity in ("speed", effort, "power")), shares[port]]
+                [port, *(self[f"{port}.{kind}"] for kind in ("speed", effort, "power")), shares[port]]
                 for port, own in self._ports.items()
                 if own == effort
             ]
-            header = ["port", f"speed [{units[0]}]", f"{effort} [{units[1]}]", "power [W]", "efficiency"]
-            parts += [table(header, rows, noise=True)] if rows else []
-        notes = [f"input {self.input_power:.6g} W, output {self.output_power:.6g} W, efficiency {self.efficiency:.4g}"]
-        notes += [f"solved: {name} = {value}" for name, value in self.solved.items()]
-        notes += [] if self.starts else ["not reached from rest"]
-        notes += [f"another point: {other._summary()}" for other in self.others]
-        return "\n\n".join([*parts, "\n".join(notes)])
+            titles = ("port", ("speed", speed), (effort, unit), ("power", "W"), "efficiency")
+            tables += [Table(titles, rows, noise=True)] if rows else []
+        blocks = self._setup[0].blocks if self._setup else {}
+        totals = facts(
+            ("input", self.input_power, "W"),
+            ("output", self.output_power, "W"),
+            ("efficiency", self.efficiency),
+            *(
+                (f"solved: {name}", Value(x, find_argument(blocks, name).declared().unit))
+                for name, x in self.solved.items()
+            ),
+        )
+        notes = [] if self.starts else ["not reached from rest"]
+        notes += [f"another point: {other._place()}" for other in self.others]
+        return [f"Operating point of {self.name!r}, {self._place()}", *tables, totals, "\n".join(notes)]
+
+    def plot(self, motor: str | None = None, *, axes: Any = None) -> Any:
+        """The curves of the drive and of the load at a `motor`'s shaft, with each operating point. Returns the axes.
+
+        Motors that turn in a fixed ratio with it are reduced to that shaft and summed. All else is the load.
+        """
+        from ...display._axes import panel
+        from ...display._charts import Curve, draw
+
+        assert self._setup is not None
+        points = [self, *self.others]
+        found = torque_curves(*self._setup, motor, self._values, [point._drives for point in points])
+        effort = "force" if found.translating else "torque"
+        units, speeds = _UNITS[effort], found.speeds
+        drive = np.sum([0 * found.load, *found.drives.values()], axis=0)
+        held = ", command held" * found.commands_held
+        curves = [Curve(name, speeds, y, "part") for name, y in found.drives.items() if len(found.drives) > 1]
+        if not found.prescribed:
+            name = "all drives" if curves else found.motor
+            curves.append(Curve(name + held, speeds, drive, "main"))
+        curves.append(Curve("load" + ", less other drives" * found.other_drives, speeds, found.load, "second"))
+        for k, (point, (speed, torque)) in enumerate(zip(points, found.points, strict=True)):
+            style = "open point" if not point.stable else "other point" if k else "point"
+            name = "unstable" if not point.stable else "also stable" if k else "runs" if speed else "stands"
+            place = f"{quantity(speed, units[0], 4)}, {quantity(torque, units[1], 4)}"
+            curves.append(Curve(f"{name} at {place}", speed, torque, style))
+
+        # A load that is far above the drive, as a fan's at the no-load speed, is left to run off the plot.
+        sizes = np.concatenate([[0.0], drive, *found.drives.values(), [torque for _, torque in found.points]])
+        reach = np.inf if found.prescribed else 2 * np.nanmax(np.abs(sizes)) or np.inf
+        nearest = found.load[np.argsort(np.abs(found.load))[:1]]
+        sizes = np.concatenate([sizes, np.clip(found.load, -reach, reach), nearest])
+        margin = 0.06 * (np.nanmax(sizes) - np.nanmin(sizes)) or 1.0
+        limits = np.nanmin(sizes) - margin, np.nanmax(sizes) + margin
+        if found.prescribed:
+            curves.insert(0, Curve(f"{found.motor}, speed prescribed", [found.points[0][0]] * 2, limits, "main"))
+        axes = panel(axes, f"Operating point of {self.name!r}")
+        draw(axes, (f"speed of {found.motor}", units[0]), (effort, units[1]), curves)
+        axes.axhline(0, color="0.3", linewidth=0.6, zorder=1)
+        axes.set_ylim(limits)
+        return axes
 
 
 def read_point(name: str, point: Point) -> OperatingPoint:
@@ -113,4 +169,5 @@ def read_point(name: str, point: Point) -> OperatingPoint:
             port: "force" if e.signals[f"{port}.speed"].unit == "m/s" else "torque"
             for port in point.layout.short_ports()
         },
+        drive_forces(point),
     )

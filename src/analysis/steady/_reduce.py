@@ -12,7 +12,7 @@ from ..._errors import MachineError, listing
 from ..._types import Quantity
 from ..._units import to_si, to_si_values
 from ...blocks._statement import Role
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, quantity
 from ...graph._echelon import Row
 from ...graph._layout import Layout, find_port, is_translating
 from ...graph._machine import Machine, layout_of
@@ -22,7 +22,7 @@ from ._steady import Motion, Steady, Target, along, warn_of_time
 
 
 @dataclass(frozen=True, repr=False)
-class Reduction:
+class Reduction(Printable):
     """A machine reduced to the port `at`, in kg·m² and N·m, or at a translating port in kg and N.
 
     Resistances are positive against the motion. Each figure has a dictionary by block, which
@@ -59,23 +59,41 @@ class Reduction:
         """What it takes to keep it turning under its loads and active torques, with the losses that they cause."""
         return sum(self.total_resistance_by_block.values())
 
-    def __repr__(self) -> str:
-        inertia, effort, speed = ("mass [kg]", "N", "m/s") if self.translating else ("inertia [kg·m²]", "N·m", "rad/s")
-        header = [
-            "block",
-            inertia,
-            *(f"{title} [{effort}]" for title in ("passive resistance", "breakaway", "under load")),
+    def _figures(self) -> list[tuple[str, str, dict[str, float]]]:
+        """The name, the unit and the values by block of the inertia and of each resistance."""
+        name, unit, effort = ("mass", "kg", "N") if self.translating else ("inertia", "kg·m²", "N·m")
+        return [
+            (name, unit, self.inertia_by_block),
+            ("passive resistance", effort, self.passive_resistance_by_block),
+            ("breakaway", effort, self.breakaway_by_block),
+            ("under load", effort, self.total_resistance_by_block),
         ]
-        columns = [
-            self.inertia_by_block,
-            self.passive_resistance_by_block,
-            self.breakaway_by_block,
-            self.total_resistance_by_block,
-        ]
-        rows = [[block, *(np.mean(column[block]) for column in columns)] for block in self.inertia_by_block]
-        total = ["total", *(np.mean(sum(column.values())) for column in columns)]
+
+    def _heading(self) -> str:
         mean = f", as the mean of {np.size(self.inertia)} positions" if np.ndim(self.inertia) else ""
-        return f"Reduced to {self.at!r}, at {self.speed:.6g} {speed}{mean}\n\n{table(header, rows, total)}"
+        return f"Reduced to {self.at!r}, at {quantity(self.speed, 'm/s' if self.translating else 'rad/s')}{mean}"
+
+    def _summary(self) -> Summary:
+        figures = self._figures()
+        rows = [[block, *(np.mean(values[block]) for *_, values in figures)] for block in self.inertia_by_block]
+        total = ["total", *(np.mean(sum(values.values())) for *_, values in figures)]
+        return [self._heading(), Table(["block", *(figure[:2] for figure in figures)], rows, total)]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """Bars of the inertia and, if there are any, of the resistances, by block. Returns their axes.
+
+        Over several positions a bar is the mean, with a whisker over the range.
+        """
+        from ...display._charts import bars, finished
+
+        def named(name: str, unit: str, values: dict[str, float]) -> tuple[str, list[float]]:
+            return f"{name}: {quantity(float(np.mean(sum(values.values()))), unit, 4)} in all", list(values.values())
+
+        inertia, *resistances = self._figures()
+        groups = [(inertia[:2], dict([named(*inertia)]))]
+        if acting := [named(*each) for each in resistances if np.any(list(each[2].values()))]:
+            groups.append((("resistance", resistances[0][1]), dict(acting)))
+        return finished(bars(axes, self._heading(), list(self.inertia_by_block), groups))
 
 
 def reduce(

@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 from ..._errors import MachineError, suggestion, warn
 from ..._types import Floats, Quantity
 from ..._units import positive, to_si, to_si_array
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...graph._machine import Machine
 from ..steady._reduce import reduce
 from ._estimation import Problem, Unknown
@@ -24,7 +24,7 @@ _POWERS = {"dry": 0, "viscous": 1, "quadratic": 2}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CoastDown:
+class CoastDown(Printable):
     """The resistance at the port `at`: dry + viscous · |speed| + quadratic · speed².
 
     It is in N·m against rad/s, or at a translating port in N against m/s. `speed` is that at the
@@ -42,21 +42,55 @@ class CoastDown:
     standard_errors: dict[str, float]
     residuals: Floats
     warnings: tuple[str, ...]
+    _time: Floats
 
     @property
     def passive_resistance(self) -> float:
         """The sum of the terms at the starting speed."""
         return self.dry + self.viscous * abs(self.speed) + self.quadratic * self.speed**2
 
-    def __repr__(self) -> str:
-        effort, way, inertia = ("N", "m", "kg") if self.translating else ("N·m", "rad", "kg·m²")
-        units = {"dry": effort, "viscous": f"{effort}·s/{way}", "quadratic": f"{effort}·s²/{way}²", "speed": f"{way}/s"}
+    def _heading(self) -> str:
+        return f"Coast-down at {self.at!r}, with {quantity(self.inertia, 'kg' if self.translating else 'kg·m²')}"
+
+    def _units(self) -> dict[str, str]:
+        effort, way = ("N", "m") if self.translating else ("N·m", "rad")
+        return {"dry": effort, "viscous": f"{effort}·s/{way}", "quadratic": f"{effort}·s²/{way}²", "speed": f"{way}/s"}
+
+    def _summary(self) -> Summary:
+        units, errors = self._units(), self.standard_errors
         rows = [
-            [f"{name} [{units[name]}]", getattr(self, name), self.standard_errors.get(name, math.nan)]
-            for name in self.standard_errors or ("dry", "speed")
+            [name, Value(getattr(self, name), units[name]), *([Value(errors[name], units[name])] if errors else [])]
+            for name in errors or ("dry", "speed")
         ]
-        title = f"Coast-down at {self.at!r}, with {self.inertia:.6g} {inertia}"
-        return "\n\n".join([title, table(["term", "value", "standard error"], rows), *self.warnings])
+        return [self._heading(), Table(["term", "value", "standard error"][: len(rows[0])], rows), *self.warnings]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """The measured and the fitted speed against time, and the resistance against speed. Returns two axes."""
+        from ...display._axes import panels
+        from ...display._charts import Curve, draw
+
+        def fitted(time: Floats) -> Floats:
+            rates = (getattr(self, term) / self.inertia for term in _POWERS)
+            return math.copysign(1, self.speed) * _speeds(time - self._time[0], abs(self.speed), *rates)
+
+        units, time = self._units(), np.linspace(self._time[0], self._time[-1], 400)
+        if len(self.residuals):
+            measured = Curve("measured", self._time, fitted(self._time) + self.residuals, "samples")
+        else:
+            measured = Curve("measured", self._time, [self.speed, 0.0], "open point")
+        model = Curve("fitted" if len(self.residuals) else "assumed", time, fitted(time), "main")
+        speeds = np.linspace(model.y[-1], self.speed, 200)
+        terms = {term: getattr(self, term) * np.abs(speeds) ** power for term, power in _POWERS.items()}
+        whole = np.sum(list(terms.values()), axis=0)
+        parts = [Curve(term, speeds, y, "part") for term, y in terms.items() if y[-1] > 1e-6 * whole[-1]]
+        curves = (
+            [*parts, Curve("total", speeds, whole, "main")] if len(parts) != 1 else [parts[0]._replace(style="main")]
+        )
+        upper, lower = made = panels(axes, 2, self._heading(), 2.7, sharex=False)
+        draw(upper, ("time", "s"), ("speed", units["speed"]), [measured, model])
+        draw(lower, ("speed", units["speed"]), ("resistance", units["dry"]), curves)
+        lower.set_ylim(0, 1.1 * whole.max() or 1.0)
+        return made
 
 
 def coast_down(
@@ -94,8 +128,9 @@ def coast_down(
         inertia, translating = reduction(speed)
         if not (start := to_si(speed, "m/s" if translating else "rad/s", "`speed`")):
             raise MachineError("`speed` cannot be 0. Give the speed from which the machine coasts.")
-        dry = inertia * abs(start) / positive(time, "s", "The stopping time")
-        return CoastDown(at, translating, inertia, start, dry, 0.0, 0.0, {}, np.empty(0), ())
+        stop = positive(time, "s", "The stopping time")
+        dry = inertia * abs(start) / stop
+        return CoastDown(at, translating, inertia, start, dry, 0.0, 0.0, {}, np.empty(0), (), np.array([0.0, stop]))
 
     times = to_si_array(time, "s", "`time`")
     if len(times) < 3 or np.any(np.diff(times) < 0) or times[-1] == times[0]:
@@ -144,7 +179,7 @@ def _from_trace(
     third = len(known) // 3
     if not third or (sense * known[:third]).mean() <= max(0.0, (sense * known[-third:]).mean()):
         raise MachineError("The speed does not fall in this trace. Give only the part after the drive is switched off.")
-    times, speeds = times - times[0], sense * speeds
+    clock, times, speeds = times, times - times[0], sense * speeds
     start, *rates = _first_guess(times, speeds, terms)
     whole = inertia * sum(rate * start ** _POWERS[term] for term, rate in zip(terms, rates, strict=True))
     sizes = {term: whole / start ** _POWERS[term] for term in terms}
@@ -162,5 +197,5 @@ def _from_trace(
     dry, viscous, quadratic = (values.get(term, 0.0) for term in _POWERS)
     for doubt in found.doubts:
         warn(doubt)
-    rest = errors, sense * found.residuals[0], tuple(found.doubts)
+    rest = errors, sense * found.residuals[0], tuple(found.doubts), clock
     return CoastDown(at, translating, inertia, sense * values["speed"], dry, viscous, quadratic, *rest)

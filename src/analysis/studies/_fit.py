@@ -6,17 +6,19 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import MachineError, warn
+from ..._errors import MachineError, collected_warnings, warn
 from ..._types import Floats, Quantity
 from ..._units import has_unit, to_si, to_si_array
-from ...display._tables import table
+from ...display._shown_units import shown
+from ...display._summary import Printable, Summary, Table, Value
 from ...graph._equations import unknown_signal
 from ...graph._layout import find_argument
 from ...graph._machine import Machine, layout_of
+from ..linear._channels import channels
 from ..linear._response import frf
 from ..simulation._cycle import Cycle, Phase
 from ..simulation._simulate import simulate
@@ -29,8 +31,18 @@ _RTOL = 1e-11
 """A fit differentiates runs by their parameters, which magnifies the integrator's error."""
 
 
+class _Data(NamedTuple):
+    """What was fitted to, at the times or the frequencies `x`. A response has the units of its `output` and `input`."""
+
+    x: Floats
+    measured: dict[str, Floats]
+    units: Mapping[str, str | None]
+    output: str | None = None
+    input: str | None = None
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(Printable):
     """Fitted `values` and their `standard_errors` by name, in SI, and the `machine` that has them.
 
     An error is infinite where the data leave the value open. `correlation` is the matrix of the
@@ -45,14 +57,50 @@ class Fit:
     correlation: Floats
     residuals: dict[str, Floats]
     warnings: tuple[str, ...]
+    _data: _Data
 
-    def __repr__(self) -> str:
+    def _summary(self) -> Summary:
         rows = [
-            [f"{name} [{self.units[name] or '-'}]", x, self.standard_errors[name]] for name, x in self.values.items()
+            [name, Value(x, self.units[name]), Value(self.standard_errors[name], self.units[name])]
+            for name, x in self.values.items()
         ]
-        misfits = [[name, rms(values[np.isfinite(values)])] for name, values in self.residuals.items()]
-        tables = table(["parameter", "value", "standard error"], rows), table(["signal", "RMS misfit"], misfits)
-        return "\n\n".join([f"Fit of {self.machine.name!r}", *tables, *self.warnings])
+        units = {"phase": "rad"} if self._data.input else self._data.units
+        misfits = [[name, Value(rms(x[np.isfinite(x)]), units.get(name))] for name, x in self.residuals.items()]
+        tables = Table(["parameter", "value", "standard error"], rows), Table(["signal", "RMS misfit"], misfits)
+        return [f"Fit of {self.machine.name!r}", *tables, *self.warnings]
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """Two panels for each signal: the measured and the fitted values, and the residuals. Returns the axes."""
+        from ...display._charts import finished, logarithmic
+        from ...display._design_plots import Comparison, comparisons
+
+        x, measured, units, output, input = self._data
+        title, rows = f"Fit of {self.machine.name!r}", []
+        if input is None or output is None:
+            for name, misses in self.residuals.items():
+                y = measured[name]
+                rows.append(Comparison((name, units[name]), y, y - misses, ("residual", units[name]), misses))
+            return finished(comparisons(axes, title, ("time", "s"), x, rows))
+
+        order = np.argsort(x)
+        sizes, misses = measured["log magnitude"][order], self.residuals["log magnitude"][order]
+        above, below = shown(units[output]), shown(units[input])
+        ends = (text if text.isalnum() else f"({text})" for text in (above.unit or "1", below.unit))
+        unit = "/".join(ends) if below.unit else units[output]
+        size = np.exp(sizes) * (above.factor / below.factor if below.unit else 1.0)
+        rows.append(
+            Comparison(("magnitude", unit), size, size / np.exp(misses), ("residual", "dB"), misses * 20 / math.log(10))
+        )
+        if "phase" in measured:
+            misses = self.residuals["phase"][order]
+            fitted = measured["phase"][order] - misses
+            fitted[np.isfinite(fitted)] = np.unwrap(fitted[np.isfinite(fitted)])
+            rows.append(Comparison(("phase", "rad"), fitted + misses, fitted, ("residual", "rad"), misses))
+        made = comparisons(axes, f"{title}: {output} over {input}", ("frequency", "Hz"), x[order], rows)
+        logarithmic(made[0], "y")
+        for each in made if x.min() > 0 else ():
+            logarithmic(each, "x")
+        return finished(made)
 
 
 def fit_trace(
@@ -102,7 +150,8 @@ def fit_trace(
             raise MachineError(f"The cycle ends at {run.duration:g} s, before the measurement does. Lengthen it.")
         return [run[name] for name in data]
 
-    return _result(machine, list(by_name), units, list(data), Problem(predict, unknowns, data).solve())
+    record = _Data(times, data, {name: signals[name] for name in data})
+    return _result(machine, list(by_name), units, record, Problem(predict, unknowns, data).solve())
 
 
 def fit_frf(
@@ -132,9 +181,11 @@ def fit_frf(
         return [np.log(np.abs(model)), np.angle(response) + np.angle(model * response.conjugate())][: len(data)]
 
     estimate = Problem(predict, unknowns, data).solve(first_signal_first=len(data) > 1)
-    return _result(
-        machine, list(starts), {name: declaration(machine, name).unit for name in starts}, list(data), estimate
-    )
+    fitted = machine.replace(dict(zip(starts, estimate.values.tolist(), strict=True)))
+    with collected_warnings():
+        ends = channels(fitted, input, output, linearization.get("about"), linearization.get("states"))
+    record = _Data(frequencies, data, {name: ends.unit(name) for name in (input, output)}, output, input)
+    return _result(machine, list(starts), {name: declaration(machine, name).unit for name in starts}, record, estimate)
 
 
 def samples(values: Any, unit: str | None, name: str, count: int) -> Floats:
@@ -204,7 +255,7 @@ def _check_not_overruled(machine: Machine, names: Sequence[str], cycle: Cycle) -
 
 
 def _result(
-    machine: Machine, of_blocks: Sequence[str], units: Mapping[str, str | None], signals: list[str], found: Estimate
+    machine: Machine, of_blocks: Sequence[str], units: Mapping[str, str | None], data: _Data, found: Estimate
 ) -> Fit:
     values, errors = (dict(zip(units, column.tolist(), strict=True)) for column in (found.values, found.errors))
     for doubt in found.doubts:
@@ -215,6 +266,7 @@ def _result(
         errors,
         {name: unit or "" for name, unit in units.items()},
         found.correlation,
-        dict(zip(signals, found.residuals, strict=True)),
+        dict(zip(data.measured, found.residuals, strict=True)),
         tuple(found.doubts),
+        data,
     )

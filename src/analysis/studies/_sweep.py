@@ -3,79 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..._errors import MachineError, warn
 from ...display._progress import Progress
-from ...display._tables import table
 from ...graph._machine import Machine, layout_of
-from ._variants import Changes, declaration, variants_of
+from ._sweep_result import Sweep
+from ._variants import declaration, variants_of
 from ._workers import Dispatcher, Job
 
-if TYPE_CHECKING:
-    import pandas
-
-_SHOWN = 10
-"""Rows printed at each end of a long sweep."""
 _NOT_RUN = "Not evaluated: the sweep was stopped."
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Sweep:
-    """What `sweep` returns. `results[k]` is the answer for `machine.replace(variants[k])`.
-
-    A variant that failed has the result None, and its message in `errors[k]`. `warnings[k]`
-    holds the warnings of a variant that gave any. `units` has each parameter's SI unit.
-    """
-
-    name: str
-    variants: Sequence[Changes]
-    results: list[Any]
-    errors: dict[int, str]
-    warnings: dict[int, tuple[str, ...]]
-    units: dict[str, str]
-
-    def _row(self, index: int) -> dict[str, Any]:
-        row, result = dict(self.variants[index]), self.results[index]
-        if index not in self.errors:
-            fields = result._asdict() if isinstance(result, tuple) and hasattr(result, "_asdict") else result
-            for key, value in fields.items() if isinstance(fields, Mapping) else [("result", result)]:
-                row[f"result.{key}" if key in self.units or key == "error" else key] = value
-        return row
-
-    def to_dataframe(self) -> pandas.DataFrame:
-        """A row for each variant, with its parameters in SI, its result, and its `error` if it failed.
-
-        A result that is a dictionary or a named tuple gives a column for each entry, and any
-        other gives the column "result".
-        """
-        import pandas
-
-        frame = pandas.DataFrame([self._row(k) for k in range(len(self.results))])
-        frame["error"] = pandas.Series([self.errors.get(k) for k in range(len(frame))], dtype=object)
-        return frame
-
-    def __repr__(self) -> str:
-        count = len(self.results)
-        shown = sorted({*range(count)[:_SHOWN], *range(count)[-_SHOWN:]})
-        rows = [self._row(k) for k in shown]
-        keys = list(dict.fromkeys(key for row in rows for key, item in row.items() if isinstance(item, numbers.Real)))
-        header = ["variant", *(f"{key} [{self.units[key]}]" if self.units.get(key) else str(key) for key in keys)]
-        body = [[k, *(_as_number(row.get(key)) for key in keys)] for k, row in zip(shown, rows, strict=True)]
-        lines = table(header, body).split("\n")
-        if count > len(shown):
-            lines.insert(2 + _SHOWN, "...")
-        lines += [f"variant {k}: {self.errors[k]}" for k in list(self.errors)[:3]]
-        failed = f", {len(self.errors)} without a result" if self.errors else ""
-        return f"Sweep of {self.name!r}: {count} variants{failed}\n\n" + "\n".join(lines)
-
-
-def _as_number(value: Any) -> float:
-    return float(value) if isinstance(value, numbers.Real) else math.nan
 
 
 def sweep(

@@ -39,7 +39,7 @@ class _Computed(Sequence[Changes]):
         return repr(self[:]) if len(self) <= 10 else f"[{self[0]!r}, ... {len(self) - 2} more ..., {self[-1]!r}]"
 
 
-class _Grid(_Computed):
+class Combinations(_Computed):
     def __init__(self, axes: dict[str, list[Any]]) -> None:
         self._axes, self._shape = axes, [len(axis) for axis in axes.values()]
 
@@ -73,7 +73,7 @@ def variants_of(machine: Machine, parameters: Any, samples: int | None, seed: in
             return _sampled(machine, parameters, samples, seed)
         axes = {name: _axis(machine, name, values) for name, values in parameters.items()}
         _check_count(math.prod(map(len, axes.values())))
-        return _Grid(axes)
+        return Combinations(axes)
     listed = list(parameters) if np.iterable(parameters) else []
     if not listed or not all(isinstance(changes, Mapping) for changes in listed):
         raise MachineError(
