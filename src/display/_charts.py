@@ -45,7 +45,7 @@ class Curve(NamedTuple):
 
 def draw(axes: Any, x: Title, y: Title, curves: Sequence[Curve]) -> tuple[float, float]:
     """Returns the factors from SI to the units of the two axes. Only curves with a name enter the legend."""
-    factors = label(axes.xaxis, *x), label(axes.yaxis, *y)
+    factors = label(axes.xaxis, *short(x, 44)), label(axes.yaxis, *y)
     for k, curve in enumerate(curves):
         xs, ys = (factor * np.atleast_1d(values) for factor, values in zip(factors, curve[1:3], strict=True))
         style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)]} if curve.style in ("", "part") else {}
@@ -54,7 +54,7 @@ def draw(axes: Any, x: Title, y: Title, curves: Sequence[Curve]) -> tuple[float,
             marked = known[1:-1] if len(xs) <= _FEW_POINTS else known[1:-1] & ~known[:-2] & ~known[2:]
             if marked.any():
                 style |= {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4, "markevery": marked}
-        axes.plot(xs, ys, label=literal(curve.name, 60), **(style | STYLES.get(curve.style, {})))
+        axes.plot(xs, ys, label=literal(curve.name), **(style | STYLES.get(curve.style, {})))
     for axis in (axes.xaxis, axes.yaxis):
         if isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
             axis.get_major_formatter().set_useOffset(False)
@@ -84,7 +84,7 @@ def finished(axes: Any) -> Any:
 
 
 def short(title: Title, longest: int = 24) -> Title:
-    """For the y axis of a low panel, where a long name loses its middle."""
+    """A long name loses its middle. The default suits the y axis of a low panel."""
     name, unit = title
     if name and len(name) > longest:
         name = f"{name[: longest // 2]}…{name[-(longest // 2 - 1) :]}"
@@ -95,7 +95,7 @@ def stacked(axes: Any, title: str, x: Title, rows: Sequence[tuple[Title, Sequenc
     """An array of panels above each other, one for each y axis and its curves."""
     made = panels(axes, len(rows), title, 3.8 if len(rows) == 1 else 2.3)
     for each, (y, curves) in zip(made, rows, strict=True):
-        draw(each, x, short(y), curves)
+        draw(each, x, short(y, 40 if len(rows) == 1 else 24), curves)
     return made
 
 
