@@ -55,7 +55,8 @@ from .display._shown_units import display_units
 from .geometry._cam_followers import CamFollower
 from .geometry._cam_laws import CamLaw, dwell, fall, rise
 from .geometry._cam_profiles import CamProfile, smallest_base_radius
-from .geometry._gear_pairs import GearPair, MeshForces
+from .geometry._gear_pairs import GearPair
+from .geometry._mesh_forces import MeshForces
 from .geometry._tooth_counts import PlanetaryTeeth, TrainTeeth, find_planetary_teeth, find_teeth
 from .graph._machine import Machine
 

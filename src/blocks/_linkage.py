@@ -13,33 +13,49 @@ import symengine as se
 from .._errors import MachineError, listing
 from .._types import Quantity
 from .._units import positive
+from ..display._summary import Printable, Summary, Table, facts
 from ..geometry._forms import Frame
 from ..geometry._skeleton import GROUND
+from . import _linkage_views as views
 from ._block import Input
 from ._drawing import BODIES, Drawing
 from ._linkage_block import LinkageBlock
 from ._mechanism import Mechanism
 
 
-@dataclass(frozen=True)
-class Mobility:
+@dataclass(frozen=True, repr=False)
+class Mobility(Printable):
     """The degrees of freedom `dof` by rank, those by Grübler's count, and the `redundant` constraints between them."""
 
     dof: int
     grubler: int
     redundant: int
 
+    def _summary(self) -> Summary:
+        counts = ("degrees of freedom", self.dof), ("by Grübler's count", self.grubler)
+        return [facts(*counts, ("redundant constraints", self.redundant))]
 
-@dataclass(frozen=True)
-class LoopEquations:
+
+@dataclass(frozen=True, repr=False)
+class LoopEquations(Printable):
     """SymEngine matrices: `residuals` in m, two to a loop, and their `jacobian` by the `coordinates`."""
 
     coordinates: Any
     residuals: Any
     jacobian: Any
 
+    def _summary(self) -> Summary:
+        def rounded(residual: Any) -> str:
+            return str(residual.xreplace({x: float(f"{float(x):.6g}") for x in residual.atoms(se.RealDouble)}))
 
-class Linkage:
+        rows = [[k // 2 + 1, rounded(self.residuals[k])] for k in range(self.residuals.rows)]
+        return [
+            f"Loop equations in {', '.join(map(str, self.coordinates))}",
+            Table(["loop", ("residual, which is 0", "m")], rows) if rows else "There are no loops.",
+        ]
+
+
+class Linkage(Printable):
     """A planar linkage, described as it is drawn: the `points` of one pose, and then each body by its points.
 
     A shared point is a pin, and `ground` lists those that are fixed. The drawing picks the assembly,
@@ -55,6 +71,14 @@ class Linkage:
         self, name: str, points: Mapping[str, Any], ground: Sequence[str] = (), gravity: Sequence[Quantity] = (0, 0)
     ) -> None:
         self._use(Drawing(name, points, ground, gravity))
+
+    @classmethod
+    def _of(cls, block: LinkageBlock) -> Self:
+        """The linkage that a machine's block stands for, with any numbers that were replaced there."""
+        linkage = cls.__new__(cls)
+        linkage._use(copy.copy(block._drawing))
+        linkage._built = block._mechanism
+        return linkage
 
     def _use(self, drawing: Drawing) -> None:
         self._drawing = drawing
@@ -308,6 +332,34 @@ class Linkage:
         return LoopEquations(
             se.Matrix(symbols), se.Matrix(len(rows), 1, rows), se.Matrix(len(rows), len(symbols), slopes)
         )
+
+    # Pictures
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """Draw it as it was described, with its exact lengths. Returns the axes."""
+        return views.plot(self._drawing, self._mechanism(), axes)
+
+    def animate(
+        self,
+        run: Any,
+        path: Any = None,
+        *,
+        start: Quantity | None = None,
+        end: Quantity | None = None,
+        paths: Sequence[str] | None = None,
+        frames: int | None = None,
+        fps: float = 20,
+        name: str | None = None,
+    ) -> Any:
+        """A matplotlib animation of its motion in a `run`, in equal steps of time. With a `path` it is saved as a GIF.
+
+        `paths` lists the points whose paths are drawn, by default all. `name` is that of the linkage in the machine.
+        """
+        film = {"path": path, "frames": frames, "fps": fps}
+        return views.animate_run(self._drawing, self._mechanism(), run, name or self.name, (start, end), paths, **film)
+
+    def _summary(self) -> Summary:
+        return views.summary(self._drawing)
 
     def __repr__(self) -> str:
         return f"<Linkage {self.name!r}: {listing(self._drawing.parts) or 'no links'}>"

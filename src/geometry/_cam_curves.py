@@ -107,9 +107,10 @@ class Curve:
         index = np.searchsorted(self.starts, within, side="right") - 1
         return derivative(np.moveaxis(self.rows[index], -1, 0), within - rounding - self.starts[index], order)
 
-    def largest_jump(self, order: int) -> float:
+    def jumps(self, order: int) -> Floats:
+        """Of a derivative, at the start of each piece."""
         ends, starts = (derivative(self.rows.T, u, order) for u in (self.widths, 0.0))
-        return float(np.abs(np.roll(ends, 1) - starts).max())
+        return np.asarray(starts - np.roll(ends, 1))
 
     def largest(self, function: Callable[..., Floats], orders: Sequence[int] = (0, 1, 2)) -> float:
         """The maximum of a function of these derivatives, with both sides of every boundary counted."""

@@ -14,6 +14,7 @@ import numpy as np
 from .._errors import MachineError
 from .._types import Floats, Quantity
 from .._units import positive, to_si
+from ..display._summary import Printable, Summary, facts
 from ._values import Frozen, flag, not_negative
 
 
@@ -25,7 +26,7 @@ class Contact(NamedTuple):
     curvature: Floats
 
 
-class CamFollower(Frozen):
+class CamFollower(Frozen, Printable):
     """What rides on a cam: a roller of `roller_radius` (0 for a knife edge), or a face that is `flat`.
 
     The cam's center is the origin. A follower translates along +y, on the line x = `offset`,
@@ -86,6 +87,19 @@ class CamFollower(Frozen):
     def oscillating(self) -> bool:
         """Whether it swings about a pivot, so that its lift is an angle."""
         return self.pivot_distance is not None
+
+    def _kind(self) -> str:
+        tip = "flat-faced" if self.flat else "roller" if self.roller_radius else "knife-edge"
+        return (
+            f"{'an oscillating' if self.oscillating else 'a translating'} {tip} follower{' in a groove' * self.grooved}"
+        )
+
+    def _sizes(self) -> list[tuple[str, float, str]]:
+        keys = ("roller_radius", "offset", "pivot_distance", "arm_length")
+        return [(key.replace("_", " "), size, "m") for key in keys if (size := getattr(self, key))]
+
+    def _summary(self) -> Summary:
+        return [self._kind().capitalize(), facts(*self._sizes()) if self._sizes() else None]
 
     def __repr__(self) -> str:
         given = (f"{key}={x!r}" for key, x in vars(self).items() if x or (key == "roller_radius" and not self.flat))

@@ -14,6 +14,8 @@ from .._errors import MachineError, suggestion
 from .._laws import Law, Table
 from .._types import Floats, Quantity
 from .._units import has_unit, positive, to_si, to_si_array
+from ..display._summary import Printable, Summary
+from . import _cam_views as views
 from ._cam_curves import UNIT_RISES, Curve, Piece, spline
 from ._values import Frozen, one_or_many, plain
 
@@ -30,6 +32,7 @@ class Segment:
     height: float = 0.0
     unit: str | None = None
     shape: tuple[Piece, ...] = field(default=(Piece(0.0, (0.0,)),))
+    name: str = "dwell"
 
     def __repr__(self) -> str:
         return self.text
@@ -70,7 +73,14 @@ def _move(kind: str, sign: int, lift: Quantity, over: Quantity, law: str | Law) 
         shape, name = UNIT_RISES[law], repr(law)
     else:
         raise MachineError(f"The law of a {kind} cannot be {law!r}. {suggestion(law, UNIT_RISES)} Or give an md.table.")
-    return Segment(f"{kind}({lift!r}, {over!r}, {name})", width, height, unit, shape)
+    return Segment(
+        f"{kind}({lift!r}, {over!r}, {name})",
+        width,
+        height,
+        unit,
+        shape,
+        f"{kind}, {law if isinstance(law, str) else 'table'}",
+    )
 
 
 def _unit_of(lifts: Iterable[Quantity], owner: str) -> str | None:
@@ -105,7 +115,7 @@ def _degrees_hint(angle: float) -> str:
     return " Plain numbers are radians: write '90 deg' for degrees." if angle > 4 * math.tau else ""
 
 
-class CamLaw(Frozen):
+class CamLaw(Frozen, Printable):
     """The lift of a follower over one turn of its cam, from segments that start at the cam angle 0.
 
     The segments fill 360° and end at the lift that they start from. Lift counts from the lowest
@@ -118,6 +128,8 @@ class CamLaw(Frozen):
     _curve: Curve
     _unit: str | None
     _text: str
+    _segments: tuple[tuple[str, float], ...] = ()
+    """The name and the first angle of each."""
 
     def __init__(self, *segments: Segment) -> None:
         for segment in segments:
@@ -145,6 +157,7 @@ class CamLaw(Frozen):
             for piece in segment.shape
         ]
         self._keep(pieces, next(iter(units), None), f"CamLaw({', '.join(map(repr, segments))})")
+        vars(self).update(_segments=tuple(zip((segment.name for segment in segments), starts.tolist(), strict=False)))
 
     @classmethod
     def from_table(cls, angles: Any, lifts: Any) -> CamLaw:
@@ -210,8 +223,15 @@ class CamLaw(Frozen):
     @property
     def peak_jerk(self) -> float:
         """The largest size of the jerk, per rad³ of cam angle. It is infinite if the acceleration jumps."""
-        jumps = self._curve.largest_jump(2) > 1e-6 * self.peak_acceleration
+        jumps = np.abs(self._curve.jumps(2)).max() > 1e-6 * self.peak_acceleration
         return math.inf if jumps else self._curve.largest(np.abs, [3])
+
+    def plot(self, *, speed: Quantity | None = None, axes: Any = None) -> Any:
+        """Plot the lift and three derivatives, by cam angle or by time at a constant `speed`. Returns the four axes."""
+        return views.plot_law(self, self._unit, speed, axes)
+
+    def _summary(self) -> Summary:
+        return ["Cam law", *views.law_summary(self, self._unit)]
 
     def __repr__(self) -> str:
         return self._text

@@ -11,9 +11,12 @@ import numpy as np
 
 from .._errors import MachineError, warn
 from .._types import Floats, Quantity
-from .._units import positive
+from .._units import positive, to_si
+from ..display._summary import Printable, Summary
+from . import _cam_views as views
 from ._cam_followers import CamFollower, Contact, base_radius_range, contact, lowest_position, push
 from ._cam_laws import CamLaw
+from ._chords import TOLERANCE
 from ._values import Frozen, acute, flag, instance, not_negative, one_or_many, plain
 
 
@@ -32,7 +35,7 @@ def _radius_range(law: CamLaw, follower: CamFollower, owner: str) -> tuple[float
     return low, high
 
 
-class CamProfile(Frozen):
+class CamProfile(Frozen, Printable):
     """The disk cam that moves a `follower` by a `law`. `base_radius` is its smallest radius, in m.
 
     The cam angle grows as the cam turns counterclockwise, or `clockwise`, in the drawing that
@@ -149,6 +152,35 @@ class CamProfile(Frozen):
     def undercut(self) -> bool:
         """Whether the surface would have to cross itself, so that no real cam gives this law."""
         return self.min_curvature_radius < 0
+
+    # Pictures and files
+
+    def plot(self, angle: Quantity = 0, *, axes: Any = None) -> Any:
+        """Draw the cam and its follower at a cam `angle`, in mm, with any undercut marked. Returns the axes."""
+        return views.plot_profile(self, to_si(angle, "rad", "A cam angle"), axes)
+
+    def plot_motion(self, *, speed: Quantity | None = None, axes: Any = None) -> Any:
+        """As `CamLaw.plot`, in the unit in which this follower moves."""
+        return views.plot_motion(self, speed, axes)
+
+    def plot_contact(self, *, axes: Any = None) -> Any:
+        """Plot the pressure angle and the outline's radius of curvature over a turn. Returns the two axes."""
+        return views.plot_contact(self, axes)
+
+    def animate(self, path: Any = None, *, frames: int = 60, fps: float = 20) -> Any:
+        """A matplotlib animation of one turn. With a `path` it is saved as a GIF."""
+        return views.animate(self, path, frames, fps)
+
+    def to_csv(self, path: Any, *, tolerance: Quantity = TOLERANCE) -> None:
+        """Write the outline in SI, as points whose chords keep within `tolerance` of it. An undercut cam is refused."""
+        views.to_csv(self, path, tolerance)
+
+    def to_dxf(self, path: Any, *, tolerance: Quantity = TOLERANCE) -> None:
+        """Write the points of `to_csv` as closed polylines, in mm."""
+        views.to_dxf(self, path, tolerance)
+
+    def _summary(self) -> Summary:
+        return views.profile_summary(self)
 
     def __repr__(self) -> str:
         turning = ", clockwise=True" * self.clockwise

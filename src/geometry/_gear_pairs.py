@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._errors import MachineError
-from .._types import Quantity
+from .._types import Floats, Quantity
 from .._units import positive, to_si
+from ..display._summary import Printable, Summary
+from . import _gear_views as views
+from ._chords import TOLERANCE
+from ._mesh_forces import MeshForces
 from ._values import Frozen, acute, flag, one_or_many, plain, two, whole
 
 Two: TypeAlias = tuple[float, float]
@@ -34,21 +37,7 @@ def _both(values: Any) -> Two:
     return float(values[0]), float(values[1])
 
 
-@dataclass(frozen=True, eq=False)
-class MeshForces:
-    """The force between two gears, in N, and its parts at the working pitch circle.
-
-    `tangential` has the sign of the torque, and `axial` that of the torque times the helix angle.
-    `radial` presses the teeth out of mesh; it and the whole force, `normal`, are never negative.
-    """
-
-    tangential: Any
-    radial: Any
-    axial: Any
-    normal: Any
-
-
-class GearPair(Frozen):
+class GearPair(Frozen, Printable):
     """Two involute gears in mesh, a and b, with `teeth=(a, b)`. In an `internal` pair, b is the ring.
 
     `module` (m), `pressure_angle` and `shift` belong to the normal section, that of the cutting
@@ -383,6 +372,31 @@ class GearPair(Frozen):
             axial=plain(along_action * math.tan(self.base_helix_angle)),
             normal=plain(np.abs(along_action) / math.cos(self.base_helix_angle)),
         )
+
+    # Outlines
+
+    def outlines(self, angle: Quantity = 0, *, tolerance: Quantity = TOLERANCE) -> tuple[Floats, Floats]:
+        """The x and the y of each gear's transverse section, in mesh, with a turned counterclockwise by `angle`.
+
+        Gear a is at the origin, and the pitch point on +x. Chords keep within `tolerance` of the true curves.
+        """
+        a, b = views.outlines(self, to_si(angle, "rad", "The angle of a gear"), tolerance)
+        return np.array([a.real, a.imag]), np.array([b.real, b.imag])
+
+    def plot(self, angle: Quantity = 0, *, close_up: bool = False, axes: Any = None) -> Any:
+        """Draw the `outlines` in mm with the line of action: whole, or a `close_up` of the mesh. Returns the axes."""
+        return views.plot(self, to_si(angle, "rad", "The angle of a gear"), flag(close_up, "`close_up`"), axes)
+
+    def to_csv(self, path: Any, *, gear: str | None = None, tolerance: Quantity = TOLERANCE) -> None:
+        """Write the `outlines` in m, or that of one `gear`, "a" or "b", about its own center."""
+        views.to_csv(self, path, gear, tolerance)
+
+    def to_dxf(self, path: Any, *, gear: str | None = None, tolerance: Quantity = TOLERANCE) -> None:
+        """Write the points of `to_csv` as closed polylines, in mm."""
+        views.to_dxf(self, path, gear, tolerance)
+
+    def _summary(self) -> Summary:
+        return views.summary(self)
 
     def __repr__(self) -> str:
         extras = f", helix_angle={self.helix_angle:.6g}" * bool(self.helix_angle) + ", internal=True" * self.internal

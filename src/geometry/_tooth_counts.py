@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import MachineError
 from .._types import Floats, Ints, Quantity
 from .._units import positive
+from ..display._summary import Printable, Summary, Table, facts, number
 from ._values import flag, not_negative, two, whole
 
 _MOST_TRIALS = 30_000_000
@@ -18,7 +19,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
-class TrainTeeth:
+class TrainTeeth(Printable):
     """The `teeth` of a gear train: (driving, driven) for each stage. `error` is relative to the ratio asked for."""
 
     teeth: tuple[tuple[int, int], ...]
@@ -34,9 +35,29 @@ class TrainTeeth:
         """The size of the output speed over that of the input speed."""
         return 1 / self.reduction
 
+    def plot(self, *, axes: Any = None) -> Any:
+        """Draw the pitch circles, with the shafts in a row and all stages at one module. Returns the axes."""
+        from ..display._wheels import pitch_circles
+
+        gears, shaft = [], 0j
+        for stage, (driving, driven) in enumerate(self.teeth, 1):
+            gears.append((f"driving {stage}: {driving} teeth", [shaft], driving / 2))
+            shaft += (driving + driven) / 2
+            gears.append((f"driven {stage}: {driven} teeth", [shaft], driven / 2))
+        return pitch_circles(
+            f"Reduction {number(self.reduction)}: pitch circles, in a row and at one module", gears, axes
+        )
+
+    def _summary(self) -> Summary:
+        rows = [[stage, a, b, b / a] for stage, (a, b) in enumerate(self.teeth, 1)]
+        return [
+            f"Gear train with a reduction of {number(self.reduction, 7)}, off by {number(100 * self.error, 3)} %",
+            Table(["stage", "driving teeth", "driven teeth", "reduction"], rows),
+        ]
+
 
 @dataclass(frozen=True)
-class PlanetaryTeeth:
+class PlanetaryTeeth(Printable):
     """The teeth of a `sun`, each `planet` and a `ring`, without shift, and whether that many `planets` go together.
 
     PlanetaryTeeth(sun=18, planet=27, ring=72, planets=3).assembles
@@ -75,6 +96,30 @@ class PlanetaryTeeth:
     def assembles(self) -> bool:
         """Whether all three conditions hold."""
         return self.coaxial and self.evenly_spaced and self.planets_clear
+
+    def _heading(self) -> str:
+        verdict = "assembles" if self.assembles else "does not assemble"
+        return f"Planetary stage with a reduction of {number(self.reduction)}, which {verdict}"
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """Draw the pitch circles, with the planets on the sun at equal angles. Returns the axes."""
+        from ..display._wheels import pitch_circles
+
+        centers = (self.sun + self.planet) / 2 * np.exp(2j * np.pi * np.arange(self.planets) / self.planets)
+        gears = {"sun": [0j], "planet": centers.tolist(), "ring": [0j]}
+        circles = [(f"{name}: {getattr(self, name)} teeth", at, getattr(self, name) / 2) for name, at in gears.items()]
+        return pitch_circles(self._heading(), circles, axes)
+
+    def _summary(self) -> Summary:
+        checks = {"coaxial": self.coaxial, "evenly spaced": self.evenly_spaced, "planets clear": self.planets_clear}
+        return [
+            self._heading(),
+            Table(
+                ["gear", "teeth", "count"],
+                [["sun", self.sun, 1], ["planet", self.planet, self.planets], ["ring", self.ring, 1]],
+            ),
+            facts(*((name, "yes" if holds else "no") for name, holds in checks.items())),
+        ]
 
 
 class _Search:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..._errors import listing, suggestion
 from ..._stored import FORMAT_VERSION, check_format
-from ..._types import Floats
+from ..._types import Complexes, Floats
 from ...blocks._linkage import Linkage
 from ...blocks._linkage_signals import Signals, joint_signals, part_signals
 from ...blocks._mechanism import Mechanism
+from ...display._files import csv_title, target, write_csv
+from ...display._summary import Printable, Summary
 from ...geometry._forms import Form, Frame, Vector, jacobian
 from ...geometry._paths import evaluated
 from ...geometry._skeleton import GROUND, Joint
+from . import _motion_views as views
 from ._linkage_drives import Drive, find_drive, mechanism_of
 from ._linkage_forces import Forces
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Solved(NamedTuple):
@@ -49,7 +55,7 @@ class Solved(NamedTuple):
         return cls(drives, motion, frame.moving(speeds, pushed + bend(speeds)), first, second, inputs)
 
 
-class Kinematics:
+class Kinematics(Printable):
     """What `kinematics` returns. `motion["B.vx"]` has a value for each row, or is one number if no array went in."""
 
     def __init__(self, linkage: Linkage, solved: Solved, is_single: bool) -> None:
@@ -209,6 +215,11 @@ class Kinematics:
 
     def instant_center(self, body: str, other: str = GROUND) -> tuple[Any, Any]:
         """The x and y of the place where two bodies have the same velocity; infinite for a translation."""
+        places, far = self._center(body, other)
+        return self._shaped(np.where(far, np.inf, places.real)), self._shaped(np.where(far, np.inf, places.imag))
+
+    def _center(self, body: str, other: str) -> tuple[Complexes, Any]:
+        """Its place in each row, and whether it is at infinity, in which case its direction stands for its place."""
         skeleton, moving = self._skeleton, self._moving()
         for name in (body, other):
             if name not in (valid := [*skeleton.bodies, GROUND]):
@@ -217,7 +228,8 @@ class Kinematics:
             raise self._mechanism.error(f"has no instant center of {body!r} on itself. Name two different bodies.")
         for point in skeleton.points:
             if {body, other} <= set(skeleton.holders(point)):
-                return self[f"{point}.x"], self[f"{point}.y"]
+                places = np.atleast_1d(self[f"{point}.x"] + 1j * self[f"{point}.y"])
+                return places, np.zeros(len(places), dtype=bool)
 
         def twist(order: int) -> tuple[Any, Vector]:
             """The relative turning rate, and the relative velocity at the origin; or the rates of those."""
@@ -239,9 +251,9 @@ class Kinematics:
         rests = np.hypot(turning, drift.length / skeleton.size) < 1e3 * zero
         turning = np.where(rests, next_turning, turning)
         far = np.abs(turning) <= zero
-        parts = np.where(rests, next_drift.left.x, drift.left.x), np.where(rests, next_drift.left.y, drift.left.y)
-        x, y = (self._shaped(np.where(far, np.inf, part / np.where(far, 1.0, turning))) for part in parts)
-        return x, y
+        x, y = np.where(rests, next_drift.left.x, drift.left.x), np.where(rests, next_drift.left.y, drift.left.y)
+        still = far & (np.hypot(x, y) <= zero * skeleton.size)
+        return np.where(still, 0, (x + 1j * y) / np.where(far, 1.0, turning)), far
 
     def _rate(self, name: str, frame: Frame) -> Floats:
         """Of a link, a slider or a point's coordinate; or of a point along its own path."""
@@ -293,38 +305,43 @@ class Kinematics:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._shaped(np.where(pressing <= 0, np.where(force.length > 0, np.inf, 0.0), sliding / pressing))
 
-    def plot(self, *paths: str, row: int = 0, axes: Any = None) -> Any:
-        """Draw the linkage in the pose of one `row`, with the paths of some points or of all. Returns the axes."""
-        from ...display._sketches import linkage_sketch
+    # Pictures and tables
 
-        skeleton, count = self._skeleton, self._solved.motion.shape[2]
-        if not isinstance(row, int | np.integer) or not -count <= row < count:
-            raise self._mechanism.error(f"has no row {row!r} in this motion. Give one from 0 to {count - 1}.")
+    def plot(self, *paths: str, row: int = 0, centers: Any = False, axes: Any = None) -> Any:
+        """Draw the linkage in the pose of one `row`, with the paths of some points or of all. Returns the axes.
 
-        def track(form: Form) -> Floats:
-            vector = form.at(self._frame)
-            return np.array([vector.x + np.zeros(count), vector.y + np.zeros(count)])
+        `centers=True` marks the instant center of each body that is not pivoted on the ground. Or it
+        lists bodies, and pairs of bodies for the center of one on the other.
+        """
+        return views.plot(self, paths, row, centers, axes)
 
-        for point in paths:
-            self._linkage._drawing.known(point, skeleton.points, "point", "plot")
-        tracks = {point: track(skeleton.places[point]) for point in skeleton.points}
-        guides = {
-            name: track(skeleton.carried(name, 1))[:, row] for name, body in skeleton.bodies.items() if body.guide
-        }
-        return linkage_sketch(
-            skeleton.name,
-            {point: values[:, row] for point, values in tracks.items()},
-            {name: list(body.points) for name, body in skeleton.bodies.items()},
-            list(skeleton.fixed),
-            guides,
-            [spring.ends for spring in self._mechanism.springs.values() if spring.ends],
-            [tracks[point] for point in paths or tracks],
-            axes,
-        )
+    def plot_signals(self, *signals: str, axes: Any = None) -> Any:
+        """Plot signals against the drive, a panel for each unit. By default: the outputs and the drive's effort."""
+        return views.plot_signals(self, signals, axes)
 
-    def __repr__(self) -> str:
-        driven = listing(drive.name for drive in self._solved.drives) or "nothing"
-        return f"<Kinematics of {self._skeleton.name!r}, driven by {driven}: {self._solved.motion.shape[2]} rows>"
+    def animate(
+        self, path: Any = None, *, paths: Sequence[str] | None = None, frames: int | None = None, fps: float = 20
+    ) -> Any:
+        """A matplotlib animation through the rows, or through `frames` of them. With a `path` it is saved as a GIF.
+
+        `paths` lists the points whose paths are drawn, by default all.
+        """
+        return views.animate(self, path, paths, frames, fps)
+
+    def to_dataframe(self, *signals: str) -> pandas.DataFrame:
+        """A column in SI for each drive, and for each of these signals or of all."""
+        import pandas
+
+        return pandas.DataFrame(views.exported(self, signals))
+
+    def to_csv(self, path: Any, *signals: str) -> None:
+        """Write the columns of `to_dataframe`, with their units in the header."""
+        file, columns = target(path, "The motion"), views.exported(self, signals)
+        header = [csv_title(name, self._unit(name)) for name in columns]
+        write_csv(file, header, np.transpose(list(columns.values())).tolist(), "The motion")
+
+    def _summary(self) -> Summary:
+        return views.summary(self)
 
     def __getstate__(self) -> dict[str, Any]:
         drives, motion, frame, first, second, inputs = self._solved

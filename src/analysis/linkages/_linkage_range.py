@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize
 
+from ..._errors import MachineError
 from ..._types import Floats, Quantity
 from ..._units import to_si
 from ...blocks._linkage import Linkage
+from ...display._summary import Printable, Summary, Value, facts, quantity
 from ...geometry._paths import TURN
 from ._kinematics import kinematics
 from ._linkage_drives import find_drives, mechanism_of, path_of
@@ -22,8 +24,8 @@ Signal = str | Callable[[Kinematics], Any]
 _SAMPLES_PER_STATION = 16
 
 
-@dataclass(frozen=True)
-class Stroke:
+@dataclass(frozen=True, repr=False)
+class Stroke(Printable):
     """The extremes of a signal, and the values of the drive at which it has them and at which it reverses.
 
     For a drive that turns fully these lie in its first turn from 0, and `time_ratio` is the longer
@@ -36,17 +38,52 @@ class Stroke:
     at_maximum: float
     dead_points: tuple[float, ...]
     time_ratio: float | None
+    _curve: ClassVar[Any] = None
+    """From `stroke`: the name of the linkage, and the drive and the signal, each as (name, values, unit)."""
 
     @property
     def span(self) -> float:
         """The length of the stroke, or the angle of the swing."""
         return self.maximum - self.minimum
 
+    def plot(self, *, axes: Any = None) -> Any:
+        """Plot the signal over all that the drive can reach, with its extremes and dead points. Returns the axes."""
+        from ...display._motion_plots import Series, stroke_plot
+
+        if self._curve is None:
+            raise MachineError("This Stroke has only its extremes, and no curve to plot. Get one from md.stroke.")
+        name, drive, signal = self._curve
+        extremes = np.array([[self.at_minimum, self.minimum], [self.at_maximum, self.maximum]])
+        return stroke_plot(name, Series(*drive), Series(*signal), extremes, self.dead_points, axes)
+
+    def _summary(self) -> Summary:
+        name, (drive, _, along), (signal, _, unit) = self._curve or (None, *[("the drive", None, None)] * 2)
+        dead = ", ".join(quantity(place, along) for place in self.dead_points) or "none"
+        return [
+            f"Stroke of {signal} in {name!r}" if name else "Stroke",
+            facts(
+                ("span", Value(self.span, unit)),
+                ("minimum", Value(self.minimum, unit)),
+                ("maximum", Value(self.maximum, unit)),
+                (f"{drive} at the minimum", Value(self.at_minimum, along)),
+                (f"{drive} at the maximum", Value(self.at_maximum, along)),
+                None if self.time_ratio is None else ("time ratio", self.time_ratio),
+            ),
+            f"Dead points: {dead}",
+        ]
+
 
 def reach(linkage: Linkage, drive: str | None = None) -> tuple[float, float]:
     """The lowest and the highest value to which a drive can be moved from the drawing; infinite for a full crank."""
     path = _Scan(linkage, drive, "").path
     return path.low, path.high
+
+
+def whole_motion(linkage: Linkage) -> Kinematics:
+    """The statics of one degree of freedom in equal steps of its first drive, over a cycle or all that it can reach."""
+    scan = _Scan(linkage, None, "")
+    grid = scan.grid()
+    return scan.motion(np.linspace(grid[0], grid[-1], 361))
 
 
 def stroke(linkage: Linkage, of: Signal, drive: str | None = None) -> Stroke:
@@ -72,7 +109,10 @@ def stroke(linkage: Linkage, of: Signal, drive: str | None = None) -> Stroke:
         way = abs(places[high] - places[low])
         ratio = float(max(way, period - way) / min(way, period - way))
     least, most = float(extremes[low]), float(extremes[high])
-    return Stroke(least, most, float(places[low]), float(places[high]), tuple(dead), ratio)
+    found = Stroke(least, most, float(places[low]), float(places[high]), tuple(dead), ratio)
+    signal = (of, values, scan.motion(grid[:1])._unit(of)) if isinstance(of, str) else ("value", values, None)
+    vars(found).update(_curve=(scan.mechanism.name, (scan.drive.signals[0], grid, scan.drive.unit), signal))
+    return found
 
 
 def inverse_kinematics(linkage: Linkage, of: Signal, value: Quantity, drive: str | None = None) -> Floats:
@@ -113,8 +153,8 @@ class _Scan:
                 f"has {self.mechanism.assembly.dof} degrees of freedom, and this needs one. Use md.kinematics, which "
                 "takes several drives, or fix a link to the ground."
             )
-        (self._drive,) = find_drives(self.mechanism, drive)
-        self.path = path_of(self.mechanism, self._drive)
+        (self.drive,) = find_drives(self.mechanism, drive)
+        self.path = path_of(self.mechanism, self.drive)
 
     def grid(self) -> Floats:
         """Values of the drive, dense where the linkage moves fast."""
@@ -124,8 +164,8 @@ class _Scan:
         return np.unique(grid if period is None else [0.0, *(grid[:-1] % period), period])
 
     def motion(self, at: Floats) -> Kinematics:
-        place = {"angle" if self._drive.is_angle else "position": at}
-        return kinematics(self._linkage, self._drive.name, settings=None, **place)
+        place = {"angle" if self.drive.is_angle else "position": at}
+        return kinematics(self._linkage, self.drive.name, settings=None, **place)
 
     def values(self, at: Floats) -> Floats:
         motion = self.motion(at)
@@ -135,7 +175,7 @@ class _Scan:
         measure = self.mechanism.measures.get(self._signal) if isinstance(self._signal, str) else None
         if measure is not None and measure.order == 0:
             return np.asarray(self.motion(at).influence(str(self._signal)))
-        step = 1e-6 * (1.0 if self._drive.is_angle else self.mechanism.skeleton.size)
+        step = 1e-6 * (1.0 if self.drive.is_angle else self.mechanism.skeleton.size)
         low, high = self.path.ends if self.path.period is None else (-math.inf, math.inf)
         ahead, behind = np.minimum(at + step, high), np.maximum(at - step, low)
         return np.asarray((self.values(ahead) - self.values(behind)) / (ahead - behind))
