@@ -57,11 +57,18 @@ class Animation(FuncAnimation):
         legend(axes)
         # The layout is worked out once, or the picture would tremble as labels change.
         self._figure.draw_without_rendering()
-        self._figure.set_layout_engine("none")
+        # With the engine "none" instead, each frame would be drawn once more to be saved.
+        with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            self._figure.set_layout_engine(None)
         super().__init__(self._figure, show, frames=film.frames, interval=1000 / film.fps)
         if film.path is not None:
             with replacing(film.path, _WHAT) as partial:
                 self.save(partial, writer=PillowWriter(fps=film.fps), dpi=_DPI)  # type: ignore[arg-type]
+
+    def _post_draw(self, *frame: Any, **options: Any) -> None:
+        """A frame that is being saved is drawn by its writer, and need not be drawn on the screen too."""
+        if not self._figure.canvas.is_saving():
+            super()._post_draw(*frame, **options)  # type: ignore[misc]
 
     def _repr_html_(self) -> str:
         # Past its usual limit on size, the player would drop the last frames.
