@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,6 +15,8 @@ from .._formulas import Formula, trace
 from .._laws import Grid, Law, Table, Use, bind
 from .._stored import FORMAT_VERSION, check_format
 from .._units import has_unit, to_si, to_si_array
+from ..display._summary import Printable, Summary
+from ._entries import Entry, entries_of, entry_table
 
 if TYPE_CHECKING:
     from ._physics import Physics
@@ -131,7 +134,7 @@ def is_state_dependent(value: object) -> bool:
     return isinstance(value, Formula) or (isinstance(value, Table) and value.over not in (None, "time"))
 
 
-class Block:
+class Block(Printable):
     """Base class of every part of a machine. Blocks are immutable.
 
     A subclass declares its `ports`, `Parameter`s and `Input`s and states its physics once:
@@ -152,6 +155,8 @@ class Block:
     """The ports whose torque and power count as positive when they leave the block."""
     prime_mover: ClassVar[bool] = False
     """Whether it drives the machine, as a motor does, rather than being part of its load."""
+    icon: ClassVar[str] = "box"
+    """Its symbol in `Machine.plot`, such as "gear", "spring" or "motor"."""
 
     name: str
     _given: dict[str, Any]
@@ -250,6 +255,37 @@ class Block:
             if self._given.get(key) is not None:
                 return key
         raise self.error(f"needs one of {listing(keys)}.")
+
+    @property
+    def _kind(self) -> str:
+        return type(self).__name__
+
+    def _entries(self, keys: Iterable[str] | None = None) -> list[Entry]:
+        """What was given, or these `keys` of it."""
+        linear = bool(self.ports) and self.ports[0] in self.translating
+        entries: list[Entry] = []
+        for key in self._given if keys is None else keys:
+            declared = self._declared[key]
+            entries += entries_of(key, self._given[key], declared.unit, (*declared.formula_of, "time")[0], linear)
+        return entries
+
+    def _key_entries(self) -> list[Entry]:
+        """What differs from its default, the most telling first: what must be given, and then what has a unit."""
+
+        def rank(key: str) -> tuple[bool, ...]:
+            declared = self._declared[key]
+            needed = declared.group is not None or declared.default is _REQUIRED
+            return not needed, declared.unit == "", key not in vars(type(self))
+
+        def is_default(key: str) -> bool:
+            return isinstance(value := self._given[key], int | float) and value == self._declared[key].default
+
+        return self._entries(sorted(itertools.filterfalse(is_default, self._given), key=rank))
+
+    def _summary(self) -> Summary:
+        ports = f", with the port{'s' * (len(self.ports) > 1)} {', '.join(self.ports)}" if self.ports else ""
+        entries = self._entries()
+        return [f"{self._kind} {self.name!r}{ports}", entry_table((), [((), entries)]) if entries else None]
 
     def __setattr__(self, key: str, value: object) -> None:
         raise self.error(f"cannot be changed. Make a new one with `block.replace({key}={value!r})`.")

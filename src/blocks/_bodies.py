@@ -28,6 +28,8 @@ class Flywheel(Block):
         Flywheel("rotor", inertia="2.5 kg m2")
     """
 
+    icon = "flywheel"
+
     inertia = Parameter("kg m^2", 0.0, minimum=0)
 
     def physics(self, m: Physics, s: Symbols) -> None:
@@ -71,6 +73,7 @@ class Unbalance(Block):
         Unbalance("eccentric", mass=0.2, radius="30 mm")
     """
 
+    icon = "unbalance"
     ports = ("shaft", "body")
     translating = grounded = ("body",)
 

@@ -39,6 +39,7 @@ class Cam(Block):
                                   md.CamFollower(roller_radius="10 mm"), base_radius="40 mm"))
     """
 
+    icon = "cam"
     ports = ("a", "b")
 
     profile = Parameter(kind=CamProfile)

@@ -51,6 +51,7 @@ class Clutch(Lining):
         Clutch("clutch", torque=200, breakaway=240, engage=md.ramp(1, duration=0.3))
     """
 
+    icon = "clutch"
     ports = ("a", "b")
 
     engage = Input("", 1.0, minimum=0, maximum=1, saturates=True)
@@ -68,6 +69,8 @@ class Brake(Lining):
         Brake("brake", torque=80, engage=0)
     """
 
+    icon = "brake"
+
     engage = Input("", 1.0, minimum=0, maximum=1, saturates=True)
 
     def physics(self, m: Physics, s: Symbols) -> None:
@@ -82,6 +85,7 @@ class TorqueLimiter(Lining):
         TorqueLimiter("limiter", torque=150)
     """
 
+    icon = "clutch"
     ports = ("a", "b")
 
     def physics(self, m: Physics, s: Symbols) -> None:
@@ -98,6 +102,7 @@ class Freewheel(Lining):
         Freewheel("ratchet")
     """
 
+    icon = "freewheel"
     ports = ("a", "b")
 
     torque = Parameter("N m", 0.0, minimum=0, formula_of=("speed",))
@@ -109,6 +114,7 @@ class Freewheel(Lining):
 class Stop(Block):
     """Rigid limits on the position of the first port, relative to the second."""
 
+    icon = "stop"
     grounded = ("housing",)
 
     restitution = Parameter("", 0.0, minimum=0, maximum=1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from .._errors import MachineError
 from .._types import Expr
 from ._block import Block, Input, Parameter
+from ._entries import Entry
 from ._physics import Physics
 from ._signals import Limited
 from ._symbols import Symbols
+from ._wording import numbers
 
 
 class PID(Limited):
@@ -27,6 +29,8 @@ class PID(Limited):
 
         PID("speed_loop", kp=2, ki=40, minimum=-10, maximum=10, setpoint=md.step("1000 rpm"))
     """
+
+    icon = "controller"
 
     setpoint = Input(None)
     measurement = Input(None)
@@ -127,6 +131,7 @@ class LinearSystem(Block):
         LinearSystem("lead", system=control.tf([20, 100], [0.01, 1]))
     """
 
+    icon = "system"
     ports = ()
 
     system = _System()
@@ -149,6 +154,17 @@ class LinearSystem(Block):
             "_pattern": matrix != 0,
             "period": self.system["period"],
         }
+
+    def _entries(self, keys: Iterable[str] | None = None) -> list[Entry]:
+        matrices = dict(zip("ABCD", self.system["matrices"], strict=True))
+        entries = [Entry("states", len(matrices["A"])), *[Entry("period", self.period, "s")] * bool(self.period)]
+        if keys is None:
+            entries += [
+                Entry(name, f"{len(x)} × {x.shape[1]}", "", "; ".join(numbers(row, "") for row in x) * (x.size <= 36))
+                for name, x in matrices.items()
+                if x.size
+            ]
+        return entries + super()._entries(key for key in (self._given if keys is None else keys) if key != "system")
 
     def physics(self, m: Physics, s: Symbols) -> None:
         states = [m.state(f"x_{k}") for k in range(len(self.system["matrices"][0]))]

@@ -43,6 +43,8 @@ class Wheel(Rolling):
         Wheel("wheel", diameter="600 mm", inertia=0.8)
     """
 
+    icon = "wheel"
+
 
 class Drum(Rolling):
     """A rope or conveyor drum: position of b = radius · angle of a / falls.
@@ -53,6 +55,8 @@ class Drum(Rolling):
 
         Drum("drum", diameter="400 mm", falls=2)
     """
+
+    icon = "drum"
 
     falls = Parameter("", 1, above=0, whole=True)
 
@@ -70,6 +74,8 @@ class Rack(Rolling):
 
         Rack("rack", module="2 mm", teeth=20, efficiency=0.95)
     """
+
+    icon = "rack"
 
     module = Parameter("m", None, above=0, group="size")
     teeth = Parameter("", None, above=0, whole=True)
@@ -93,6 +99,8 @@ class LeadScrew(Threaded, RotaryToLinear):
 
         LeadScrew("screw", lead="4 mm", diameter="18 mm", friction=0.1)
     """
+
+    icon = "screw"
 
     lead = Parameter("m/turn")
     diameter = Parameter("m", None, above=0)

@@ -24,6 +24,7 @@ class UniversalJoint(Block):
         UniversalJoint("joint", angle="15 deg")
     """
 
+    icon = "universal joint"
     ports = ("a", "b")
 
     angle = Parameter("rad")
@@ -57,6 +58,7 @@ class FluidCoupling(Block):
         FluidCoupling("coupling", torque=50, at_speed="1450 rpm", slip=0.03)
     """
 
+    icon = "fluid coupling"
     ports = ("a", "b")
 
     torque = Parameter("N m", above=0)

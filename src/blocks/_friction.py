@@ -78,6 +78,7 @@ class LinearFriction(Sliding, DryFriction):
         LinearFriction("ways", force=120, breakaway=180)
     """
 
+    icon = "guide"
     _key = "force"
 
     force = Input("N", 0.0, minimum=0, formula_of=OF_TRANSLATION)

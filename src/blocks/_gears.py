@@ -104,6 +104,7 @@ class Gear(FixedRatio):
         Gear("reducer", reduction=12, efficiency=0.96, inertia_a=2e-4)
     """
 
+    icon = "gear"
     ports = ("a", "b", "housing")
     grounded = ("housing",)
     _sized_sign = -1
@@ -135,6 +136,8 @@ class Belt(FixedRatio):
         Belt("belt", diameters=("100 mm", "350 mm"), efficiency=0.95, slip_torque=60)
     """
 
+    icon = "belt"
+
     slip_torque = Parameter("N m", None, above=0)
 
     def physics(self, m: Physics, s: Symbols) -> None:
@@ -149,6 +152,8 @@ class Chain(FixedRatio):
 
         Chain("chain", teeth=(54, 14), efficiency=0.98)
     """
+
+    icon = "chain"
 
     def physics(self, m: Physics, s: Symbols) -> None:
         self._mesh(m, s)
@@ -165,6 +170,8 @@ class WormGear(Threaded, FixedRatio):
 
         WormGear("worm", teeth=(1, 40), lead_angle="4 deg", friction=0.08)
     """
+
+    icon = "worm"
 
     lead_angle = Parameter("rad", None, above=0, maximum=math.pi / 2)
     pressure_angle = Parameter("rad", math.radians(20), minimum=0, maximum=1)
@@ -186,6 +193,8 @@ class VariableRatio(Transmission):
 
         VariableRatio("cvt", speed_ratio=0.4 + md.ramp(2, duration=8), efficiency=0.9)
     """
+
+    icon = "variator"
 
     speed_ratio = Input("", formula_of=OF_ROTATION)
 

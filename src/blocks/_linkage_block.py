@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import symengine as se
@@ -17,6 +17,8 @@ from ..geometry._forms import Form, Frame, Vector, total
 from ..geometry._skeleton import Joint
 from ._block import Block, Input
 from ._drawing import Drawing
+from ._entries import Entry
+from ._linkage_entries import linkage_entries
 from ._linkage_signals import joint_signals, part_signals
 from ._mechanism import Contact, Mechanism
 from ._physics import Physics
@@ -26,6 +28,7 @@ from ._symbols import Symbols
 class LinkageBlock(Block):
     """The snapshot that a machine takes of a `Linkage`. Its ports, parameters and inputs are those of the drawing."""
 
+    icon = "linkage"
     outlets = ()
 
     def __init__(self, drawing: Drawing) -> None:
@@ -120,6 +123,19 @@ class LinkageBlock(Block):
             if values.get("uniform"):
                 values["inertia"] = values["mass"] * values["length"] ** 2 / 12
         return type(self)(drawing)
+
+    @property
+    def _kind(self) -> str:
+        return "Linkage"
+
+    def _entries(self, keys: Iterable[str] | None = None) -> list[Entry]:
+        return list(linkage_entries(self._drawing, self._mechanism))
+
+    def _key_entries(self) -> list[Entry]:
+        mechanism: Mechanism = self._mechanism
+        mass = sum(each.mass for each in mechanism.masses)
+        lengths = [x._replace(name=x.name.removesuffix(".length")) for x in self._entries() if x.name.endswith(".length")]
+        return [Entry("bodies", len(mechanism.skeleton.bodies)), *[Entry("mass", mass, "kg")] * bool(mass), *lengths]
 
     def __repr__(self) -> str:
         return f"<Linkage {self.name!r} in a machine>"

@@ -28,6 +28,7 @@ def limited_torque(m: Physics, torque: Expr, power: Expr, speed: Expr) -> Expr:
 class Resistance(Block):
     """Useful work against a power law of the speed; `_key` names the input that is its size."""
 
+    icon = "load"
     _key = "torque"
 
     def derive(self) -> Mapping[str, Any]:
@@ -108,6 +109,8 @@ class ConstantPower(Block):
 
         ConstantPower("winder", demand="2 kW", max_torque=150)
     """
+
+    icon = "load"
 
     demand = Input("W", minimum=0)
     max_torque = Parameter("N m", above=0)

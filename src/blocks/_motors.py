@@ -19,6 +19,7 @@ from ._symbols import Symbols
 class PrimeMover(Block):
     """A rotor that is driven from a supply."""
 
+    icon = "motor"
     outlets = ("shaft",)
     prime_mover = True
 
@@ -130,6 +131,8 @@ class PistonEngine(Converter):
         PistonEngine("engine", inertia=0.2, torque=90, orders=[0.5, 1, 2], amplitudes=[70, 80, 50],
                      firing_angles=["0 deg", "180 deg", "360 deg", "540 deg"])
     """
+
+    icon = "engine"
 
     torque = Input("N m", 0.0, formula_of=OF_ROTATION, needs="on")
     orders = Parameter("", above=0, count=...)

@@ -26,6 +26,7 @@ class Planetary(Transmission):
         Planetary("stage", sun=27, ring=77, efficiency=0.97)
     """
 
+    icon = "planetary"
     ports = ("sun", "ring", "carrier")
 
     sun = Parameter("", above=0, whole=True)
@@ -67,6 +68,7 @@ class Differential(Transmission):
         Differential("axle", reduction=3.9, efficiency=0.96)
     """
 
+    icon = "differential"
     ports = ("input", "left", "right")
     outlets = ("left", "right")
 

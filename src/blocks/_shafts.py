@@ -53,6 +53,7 @@ class Shaft(Block):
         Shaft("tube", length=2, diameter="80 mm", inner_diameter="60 mm", elements=8)
     """
 
+    icon = "shaft"
     ports = ("a", "b")
 
     stiffness = Parameter("N m/rad", None, minimum=0, group="size")
@@ -121,6 +122,7 @@ class Damper(Block):
         Damper("dashpot", damping=400)
     """
 
+    icon = "damper"
     ports = translating = ("a", "b")
 
     damping = Parameter("N s/m", minimum=0)

@@ -45,6 +45,8 @@ class Gain(SignalBlock):
         Gain("to_torque", gain=-0.5)
     """
 
+    icon = "gain"
+
     input = Input(None)
     gain = Parameter(None, 1.0)
 
@@ -59,6 +61,8 @@ class Sum(SignalBlock):
 
         Sum("error", weights=(1, -1), a=md.step("100 rpm"))
     """
+
+    icon = "sum"
 
     weights = Parameter(None, (1.0, 1.0), count=...)
 
@@ -80,6 +84,8 @@ class Product(SignalBlock):
         Product("power")
     """
 
+    icon = "product"
+
     a = Input(None)
     b = Input(None)
 
@@ -95,6 +101,8 @@ class Limiter(Limited):
         Limiter("torque_limit", minimum=-10, maximum=10)
     """
 
+    icon = "limiter"
+
     input = Input(None)
 
     def _output(self, m: Physics, s: Symbols) -> Expr:
@@ -108,6 +116,8 @@ class Lag(SignalBlock):
 
         Lag("current_loop", time_constant="2 ms")
     """
+
+    icon = "lag"
 
     input = Input(None)
     time_constant = Parameter("s", above=0)
@@ -142,6 +152,8 @@ class Sampler(SignalBlock):
 
         Sampler("encoder", period="1 ms")
     """
+
+    icon = "sampler"
 
     input = Input(None)
     period = Parameter("s", above=0)

@@ -17,6 +17,7 @@ class Torque(Block):
         Torque("weight", torque=-120)
     """
 
+    icon = "torque"
     outlets = ("shaft",)
 
     torque = Input("N m", 0.0, formula_of=OF_ROTATION)
@@ -51,6 +52,7 @@ class BaseMotion(Sliding):
         BaseMotion("floor", position=md.sine("10 mm", hz=5))
     """
 
+    icon = "motion"
     outlets = ("body",)
 
     position = Input("m", 0.0, group="motion")

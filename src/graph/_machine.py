@@ -15,10 +15,12 @@ from .._errors import MachineError, listing, suggestion
 from .._stored import FORMAT_VERSION, check_format
 from ..blocks._block import Block
 from ..blocks._linkage import Linkage
+from ..display._summary import Printable, Summary
 from ._layout import GROUND, Layout, find_argument, find_block, find_input, find_port, is_translating
+from ._overview import machine_summary
 
 
-class Machine:
+class Machine(Printable):
     """A machine, composed as a graph of blocks.
 
     A port is "block.port", a bare block name where it has one port, or "ground". Joined ports
@@ -119,6 +121,19 @@ class Machine:
         return copy
 
     __copy__ = copy
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """Draw the block diagram, along the flow of power, and return the matplotlib axes.
+
+        It shows each block's symbol and key parameters, shades the parts that move as one, and marks
+        ports with nothing joined to them. The machine need not be complete.
+        """
+        from ._diagram import plot_machine
+
+        return plot_machine(self.name, self._blocks, self._joints, self._wires, axes)
+
+    def _summary(self) -> Summary:
+        return machine_summary(self.name, self._blocks, self._joints, self._wires)
 
     def __getitem__(self, name: str) -> Block:
         if name not in self._blocks:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..._errors import MachineError, listing
 from ..._types import Quantity
 from ..._units import positive
+from ...blocks._wording import amount, worded
+from ...display._summary import Printable, Summary, Table, quantity
 
 _MOST_REPEATS = 1_000_000
 
@@ -21,6 +23,12 @@ class _Until:
     timeout: float | None
     relative: bool = False
     is_rest: bool = False
+
+    def _words(self) -> str:
+        value = amount(self.value, None)
+        goal = "rests" if self.is_rest else f"has moved by {value}" if self.relative else f"reaches {value}"
+        subject = f"the speed of {self.port}" if self.quantity == "speed" and not self.is_rest else self.port
+        return f"until {subject} {goal}" + (f", within {quantity(self.timeout, 's')}" if self.timeout else "")
 
 
 def _timeout(timeout: Quantity | None) -> float | None:
@@ -46,7 +54,7 @@ def until_angle(port: str, angle: Quantity, *, relative: bool = False, timeout: 
     return _Until(port, "angle", angle, _timeout(timeout), relative)
 
 
-class Phase:
+class Phase(Printable):
     """A stretch of a cycle. It lasts a time, or `until_rest`, `until_speed` or `until_angle`.
 
     `settings` give inputs their values, such as {"motor.speed": md.ramp("2850 rpm")}. Time laws
@@ -63,11 +71,14 @@ class Phase:
             duration if isinstance(duration, _Until) else positive(duration, "s", f"The duration of phase {name!r}")
         )
 
+    def _summary(self) -> Summary:
+        return _described([self])
+
     def __repr__(self) -> str:
         return f"Phase({self.name!r}, {self.duration!r}, {self.settings!r})"
 
 
-class Cycle:
+class Cycle(Printable):
     """Phases in a row, run `repeat` times. Each pass goes on from the state and the settings of the last."""
 
     def __init__(self, *phases: Phase, repeat: int = 1) -> None:
@@ -86,5 +97,22 @@ class Cycle:
         durations = [phase.duration for phase in self.phases if not isinstance(phase.duration, _Until)]
         return self.repeat * sum(durations) if len(durations) == len(self.phases) else None
 
+    def _summary(self) -> Summary:
+        passes = f", run {self.repeat} times" if self.repeat > 1 else ""
+        total = "" if self.duration is None else f", {quantity(self.duration, 's')} in all"
+        return [f"Cycle of {len(self.phases)} phase{'s' * (len(self.phases) > 1)}{passes}{total}", *_described(self.phases)]
+
     def __repr__(self) -> str:
         return f"Cycle({', '.join(map(repr, self.phases))}, repeat={self.repeat})"
+
+
+def _described(phases: Sequence[Phase]) -> Summary:
+    """Only a machine knows the units of its inputs, so values appear as they were given."""
+    rows: list[list[Any]] = []
+    for phase in phases:
+        lasts = phase.duration._words() if isinstance(phase.duration, _Until) else quantity(phase.duration, "s")
+        settings = [[str(name), str(worded(value, None))] for name, value in phase.settings.items()] or [["", ""]]
+        rows += [[phase.name, lasts, *settings[0]], *(["", "", *setting] for setting in settings[1:])]
+    has_values = any(x.settings or (isinstance(x.duration, _Until) and not x.duration.is_rest) for x in phases)
+    table = Table(("phase", "lasts", "input", "setting"), rows, most=len(rows))
+    return [table, "Numbers without a unit are in SI." if has_values else None]
