@@ -46,6 +46,8 @@ class Mass(Sliding):
         Mass("crate", mass=500, gravity=9.81, slope="30 deg")
     """
 
+    icon = "mass"
+
     mass = Parameter("kg", minimum=0)
     gravity = Parameter("m/s^2", 0.0, minimum=0)
     slope = Parameter("rad", math.pi / 2, minimum=-math.pi / 2, maximum=math.pi / 2)

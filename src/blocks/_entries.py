@@ -53,9 +53,7 @@ def entries_of(name: str, value: Any, unit: str | None, over: str = "time", line
         kind, details = worded(value, unit, over, linear)
         # A formula gives SI whatever is shown, so a converted unit beside it would be wrong.
         yield Entry(name, kind, "" if isinstance(value, Formula) and shown(unit).factor != 1 else unit, details)
-    elif isinstance(value, int | float):
-        yield Entry(name, value, unit)
-    elif isinstance(value, tuple) and all(isinstance(x, int | float) for x in value):
+    elif all(isinstance(x, int | float) for x in (value if isinstance(value, tuple) else [value])):
         yield Entry(name, value, unit)
     elif value is not None:
         kind, text = type(value).__name__, plain(value)

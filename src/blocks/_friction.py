@@ -62,6 +62,8 @@ class Friction(DryFriction):
         Friction("bearings", torque=2, breakaway=3, viscous=0.01)
     """
 
+    icon = "friction"
+
     torque = Input("N m", 0.0, minimum=0, formula_of=OF_ROTATION)
     breakaway = Parameter("N m", None, minimum=0)
     viscous = Parameter("N m s/rad", 0.0, minimum=0)

@@ -134,7 +134,9 @@ class LinkageBlock(Block):
     def _key_entries(self) -> list[Entry]:
         mechanism: Mechanism = self._mechanism
         mass = sum(each.mass for each in mechanism.masses)
-        lengths = [x._replace(name=x.name.removesuffix(".length")) for x in self._entries() if x.name.endswith(".length")]
+        lengths = [
+            x._replace(name=x.name.removesuffix(".length")) for x in self._entries() if x.name.endswith(".length")
+        ]
         return [Entry("bodies", len(mechanism.skeleton.bodies)), *[Entry("mass", mass, "kg")] * bool(mass), *lengths]
 
     def __repr__(self) -> str:

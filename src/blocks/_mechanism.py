@@ -46,10 +46,6 @@ class Mass(NamedTuple):
 class Spring(NamedTuple):
     """Between two `ends`, where `span` is the vector from the second to the first. With none, `span` is an angle."""
 
-    icon = "spring"
-
-    icon = "mass"
-
     ends: tuple[str, ...]
     span: Form
     stiffness: float

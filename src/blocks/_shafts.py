@@ -103,6 +103,7 @@ class Spring(Block):
         Spring("mount", stiffness="10 kN/m", damping=50)
     """
 
+    icon = "spring"
     ports = translating = ("a", "b")
 
     stiffness = Parameter("N/m", minimum=0)

@@ -138,6 +138,8 @@ class Lookup(SignalBlock):
         Lookup("valve", curve=md.table([0, 0.2, 1], [0, 0, 30]))
     """
 
+    icon = "curve"
+
     input = Input(None)
     curve = Parameter(None, formula_of=("input",))
 

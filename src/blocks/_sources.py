@@ -35,6 +35,7 @@ class Force(Sliding):
         Force("shaker", force=md.sine(100, hz=15))
     """
 
+    icon = "force"
     outlets = ("body",)
 
     force = Input("N", 0.0, formula_of=OF_TRANSLATION)

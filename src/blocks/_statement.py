@@ -36,8 +36,6 @@ class Motion(NamedTuple):
 class Force(NamedTuple):
     """`value` pushes in the direction in which `speed` grows; its power goes to `account`."""
 
-    icon = "force"
-
     value: Expr
     speed: Expr
     account: str
@@ -64,8 +62,6 @@ class Role(enum.IntEnum):
 
 class Friction(NamedTuple):
     """The laws of a contact. A limit of None means that it never slips that way."""
-
-    icon = "friction"
 
     direction: Expr
     at_rest: Expr
@@ -114,8 +110,6 @@ class Tangent(NamedTuple):
 
 class Lookup(NamedTuple):
     """The piece of a curve in which `argument` lies: where it starts, and its `row` of numbers, all run-time data."""
-
-    icon = "curve"
 
     argument: Expr
     origin: Expr

@@ -100,7 +100,10 @@ class Cycle(Printable):
     def _summary(self) -> Summary:
         passes = f", run {self.repeat} times" if self.repeat > 1 else ""
         total = "" if self.duration is None else f", {quantity(self.duration, 's')} in all"
-        return [f"Cycle of {len(self.phases)} phase{'s' * (len(self.phases) > 1)}{passes}{total}", *_described(self.phases)]
+        return [
+            f"Cycle of {len(self.phases)} phase{'s' * (len(self.phases) > 1)}{passes}{total}",
+            *_described(self.phases),
+        ]
 
     def __repr__(self) -> str:
         return f"Cycle({', '.join(map(repr, self.phases))}, repeat={self.repeat})"
