@@ -53,6 +53,7 @@ class Shaft(Block):
         Shaft("tube", length=2, diameter="80 mm", inner_diameter="60 mm", elements=8)
     """
 
+    icon = "shaft"
     ports = ("a", "b")
 
     stiffness = Parameter("N m/rad", None, minimum=0, group="size")
@@ -102,6 +103,7 @@ class Spring(Block):
         Spring("mount", stiffness="10 kN/m", damping=50)
     """
 
+    icon = "spring"
     ports = translating = ("a", "b")
 
     stiffness = Parameter("N/m", minimum=0)
@@ -121,6 +123,7 @@ class Damper(Block):
         Damper("dashpot", damping=400)
     """
 
+    icon = "damper"
     ports = translating = ("a", "b")
 
     damping = Parameter("N s/m", minimum=0)
