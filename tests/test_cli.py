@@ -151,5 +151,6 @@ def test_check_finds_what_a_run_would(as_json, model, text, words):
 
 
 def test_a_failed_run_keeps_what_it_had(as_json, model):
-    text = "m = md.Machine().add(b.Motor('m', speed=1))\ncycle = md.Cycle(md.Phase('a', 2), md.Phase('p', md.until_rest('m')))"
+    text = "m = md.Machine().add(b.Motor('m', speed=1))\n"
+    text += "cycle = md.Cycle(md.Phase('a', 2), md.Phase('p', md.until_rest('m')))"
     assert as_json("run", model(text), code=1)["phases"]["a"]["duration"] == 2

@@ -2,8 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._errors import MachineError
-from ..graph._layout import is_translating
+from .._laws import Law, Use, bind
+from .._profiles import frequencies, lasting, settled
+from ..analysis.simulation._cycle import Cycle
+from ..analysis.simulation._run import Run
+from ..analysis.simulation._settings import checked_settings
+from ..blocks._block import is_state_dependent
+from ..graph._layout import find_input, is_translating
 from ..graph._machine import Machine, layout_of
 
 
@@ -32,3 +40,25 @@ def main_output(machine: Machine) -> str:
     bodies = [name for name in moving if name in layout.blocks and not layout.blocks[name].prime_mover]
     massive = [name for name in bodies if any(getattr(machine[name], key, 0) for key in ("inertia", "mass"))]
     return f"{(massive or moving or [driven_port(machine)])[-1]}.speed"
+
+
+def working_phase(machine: Machine, cycle: Cycle, run: Run) -> dict[str, Machine]:
+    """By its title, the machine with the inputs of the phase with the most useful work, or else the most supplied.
+
+    An input that comes and goes within that phase, as in a move or a pulse, is taken at its peak.
+    """
+    energies = [run.phases[phase.name].energy for phase in cycle.phases]
+    phases = cycle.phases[: 1 + max(range(len(energies)), key=lambda k: (energies[k].useful, energies[k].supplied))]
+    if not any(phase.settings for phase in phases):
+        return {}
+    layout, part = layout_of(machine), run.phases[phases[-1].name]
+    for phase in phases:
+        for name, value in checked_settings(layout, phase.settings, 1.0).items():
+            if phase is phases[-1] and isinstance(value, Law) and not is_state_dependent(value) and name in part:
+                block, key = find_input(layout.blocks, name)
+                profile = bind(value, Use(name, block._inputs()[key].unit))
+                if not frequencies(lasting(profile)) and not settled(profile):
+                    peak = float(part[name][np.abs(part[name]).argmax()])
+                    value = abs(peak) if block._inputs()[key].minimum >= 0 else peak
+            machine = machine.replace({name: value})
+    return {f"With the inputs of phase {phases[-1].name!r}": machine}

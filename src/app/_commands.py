@@ -116,14 +116,13 @@ def transfer(arguments: Namespace, out: Output) -> None:
     machine, states = _opened(arguments, out).machine, dict(arguments.state)
     source, signal = arguments.input or main_input(machine), arguments.output or main_output(machine)
     factors = poles_and_zeros(machine, source, signal, states=states)
-    out.add(f"From {source} to {signal}", input=source, output=signal)
+    out.add(factors, input=source, output=signal, gain=factors.gain, poles=factors.poles + 0j, zeros=factors.zeros + 0j)
     try:
         system = transfer_function(machine, source, signal, states=states)
         fraction = str(system).rpartition("\n\n")[2].strip("\n")
         out.add(fraction, numerator=system.num[0][0], denominator=system.den[0][0])
     except MachineError as error:
         out.add(f"No polynomials. {error}", numerator=None, denominator=None)
-    out.add(factors, gain=factors.gain, poles=factors.poles + 0j, zeros=factors.zeros + 0j)
     _save_plot(arguments.plot, lambda: frf(machine, source, signal, states=states).plot(), out)
 
 

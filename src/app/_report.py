@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -18,17 +19,22 @@ from ..analysis.design._operating_point import operating_point
 from ..analysis.linear._modes import modes
 from ..analysis.linear._response import frf
 from ..analysis.linear._transfer import poles_and_zeros
+from ..analysis.linkages._linkage_range import whole_motion
 from ..analysis.simulation._cycle import Cycle, Phase
 from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import as_cycle, check_start, simulate
 from ..analysis.steady._reduce import reduce
 from ..analysis.vibration._campbell import campbell
 from ..analysis.vibration._periodic import periodic
+from ..blocks._linkage import Linkage
+from ..blocks._linkage_block import LinkageBlock
 from ..display._files import replacing, target
 from ..display._page import Section, heading, page, picture, warning
 from ..display._summary import Printable, Table, as_html
+from ..geometry._cam_profiles import CamProfile
+from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
-from ._choices import driven_port, main_input, main_output
+from ._choices import driven_port, main_input, main_output, working_phase
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
@@ -85,8 +91,11 @@ class _Study:
             self.node = layout_of(machine).node_of(self.at)
             if self.cycle is not None:
                 self.run = simulate(machine, self.cycle, initial)
-                self.conditions |= _working_phase(machine, self.cycle, self.run)
-                self.top_speed = float(np.abs(self.run[self._speed]).max())
+                self.conditions |= working_phase(machine, self.cycle, self.run)
+                if (angle := self._speed.removesuffix("speed") + "angle") in self.run and np.ptp(
+                    self.run[angle]
+                ) > math.tau:
+                    self.top_speed = float(np.abs(self.run[self._speed]).max())
         for message in dict.fromkeys(self.warnings):
             warn(message)
 
@@ -109,7 +118,8 @@ class _Study:
             "Critical speeds": self._critical_speeds,
             "Periodic steady state": self._periodic,
         }
-        sections, left_out = [], []
+        sections = [Section("Warnings", list(map(warning, dict.fromkeys(self.warnings))))] if self.warnings else []
+        left_out = []
         for title, maker in makers.items():
             parts: list[str] = []
             with collected_warnings() as messages:
@@ -123,7 +133,7 @@ class _Study:
             if parts:
                 own = [message for message in dict.fromkeys(messages) if message not in self.warnings]
                 sections.append(Section(title, [*map(warning, own), *parts]))
-        if self.run is None and {section.title for section in sections} <= {"Diagram", "Parameters"}:
+        if self.run is None and {section.title for section in sections} <= {"Warnings", "Diagram", "Parameters"}:
             check_start(self.machine, None, None)
         if left_out:
             sections.append(Section("Not included", [as_html([Table(["analysis", "reason"], left_out)])]))
@@ -146,14 +156,22 @@ class _Study:
             yield _drawn(result.plot(), name)
 
     def _diagram(self) -> Iterator[str]:
-        yield from map(warning, dict.fromkeys(self.warnings))
         yield _drawn(self.machine.plot(), "Block diagram")
 
     def _parameters(self) -> Iterator[str]:
         yield _shown(self.machine)
 
     def _mechanisms(self) -> Iterator[str]:
-        yield ""
+        for name, block in self.machine.blocks.items():
+            if isinstance(block, LinkageBlock):
+                linkage = Linkage._of(block)
+                drawing = whole_motion(linkage).plot() if linkage.mobility.dof == 1 else linkage.plot()
+                yield from (heading(name), _drawn(drawing, name), _shown(linkage.mobility))
+            for part in block._given.values():
+                if isinstance(part, CamProfile | GearPair):
+                    yield from (heading(name), _shown(part), _drawn(part.plot(), name))
+                if isinstance(part, CamProfile):
+                    yield from (_drawn(part.plot_motion(), "Lift"), _drawn(part.plot_contact(), "Contact"))
 
     def _reduction(self, machine: Machine) -> Printable:
         return reduce(machine, self.at)
@@ -185,8 +203,10 @@ class _Study:
             yield from (_shown(run.phases), _drawn(run.phases.plot(), "Energy by phase"))
 
     def _motor_check(self) -> Iterator[str]:
-        check = check_motor(self.machine, self._needed_run()[0], initial=self.initial)
-        yield from (_shown(check), _drawn(check.plot(), "Motor check"))
+        motors: list[str | None] = [name for name, block in self.machine.blocks.items() if block.prime_mover]
+        for motor in motors or [None]:
+            check = check_motor(self.machine, self._needed_run()[0], motor, initial=self.initial)
+            yield from (_shown(check), _drawn(check.plot(), "Motor check"))
 
     def _modes(self, machine: Machine) -> Printable:
         found = modes(machine, _MOST_MODES if len(layout_of(machine).nodes) > _MOST_MODES else None)
@@ -208,7 +228,7 @@ class _Study:
 
     def _critical_speeds(self) -> Iterator[str]:
         if not self.has_elastic_modes or not self.top_speed:
-            raise MachineError("They need an elastic mode, and a running speed from an operating point or a run.")
+            raise MachineError("They need an elastic mode, and a shaft that turns at an operating point or in a run.")
         title, machine = self._working()
         diagram = campbell(machine, self.at, [0.05 * self.top_speed, _OVERSPEED * self.top_speed])
         yield from (title, _shown(diagram), _drawn(diagram.plot(), "Campbell diagram"))
@@ -217,13 +237,3 @@ class _Study:
         title, machine = self._working()
         state = periodic(machine)
         yield from (title, _shown(state), _drawn(state.plot(), "One period"))
-
-
-def _working_phase(machine: Machine, cycle: Cycle, run: Run) -> dict[str, Machine]:
-    """The machine with the inputs of the phase with the most useful work, or else the most energy supplied."""
-    energies = [run.phases[phase.name].energy for phase in cycle.phases]
-    last = max(range(len(energies)), key=lambda k: (energies[k].useful, energies[k].supplied))
-    settings = [phase.settings for phase in cycle.phases[: last + 1]]
-    for changes in settings:
-        machine = machine.replace(changes)
-    return {f"With the inputs of phase {cycle.phases[last].name!r}": machine} if any(settings) else {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import MachineError
 from ..._types import Floats
-from ...display._summary import Printable, Summary, Table, Value, quantity
+from ...display._summary import Summary, Table, Value, quantity
 from ..simulation._run import Run
 from ..simulation._settings import Step
 from ..simulation._simulate import Recorder
@@ -20,7 +20,7 @@ from ._quadrature import extremes_of, mean_of, nodes_between
 _FEWEST_SAMPLES = 2048
 
 
-class PeriodicRun(Run, Printable):
+class PeriodicRun(Run):
     """What `periodic` returns: a run over one `period`, at even times from its start to its end.
 
     The measures come from the solution itself, not from those samples, so jumps and sharp peaks
