@@ -132,7 +132,12 @@ class Arrangement:
         return names
 
     def _piece(self, start: Node) -> None:
-        names = self._thread(self._line(start))
+        line = self._line(start)
+        against = [k for k in range(2, len(line)) if self._sense(line[k - 1], line[k]) < 0]
+        if against and self._drives(line[-1]):  # The other prime mover gets a row of its own, on the left.
+            self._taken.difference_update(line[against[0] :])
+            del line[against[0] :]
+        names = self._thread(line)
         self._place(names, self._span[0], 0, None if self._has_forks(names) else 0.0)
 
     def _branch(self, anchor: Node, start: Node, row: int) -> None:
@@ -143,6 +148,8 @@ class Arrangement:
             way = LEFT
         elif closes and (max(closes) < min(here) or min(closes) > max(here)):
             way = LEFT if closes[0] < here[0] else RIGHT
+        elif isinstance(line[-1], int) and self._riders(line[-1]):
+            way = RIGHT
         else:
             way = LEFT if sum(itertools.starmap(self._sense, itertools.pairwise(line))) < 0 else RIGHT
         names = self._thread(line[::way], anchor)
@@ -243,12 +250,11 @@ class Arrangement:
             while len(line) < self._columns and (after := [name for name in signals[line[-1]] if name in left]):
                 line.append(after[0])
                 del left[after[0]]
-            low = self._span[0]
             fed = [mechanical[name][1] for name in signals[line[-1]] if name in mechanical]
-            wanted = fed[0] - len(line) + 1 if fed else low
-            rows = {
-                x: max(height[x + k] for k in range(len(line))) for x in range(low, low + self._columns - len(line) + 1)
-            }
+            wanted = max(fed[0] - len(line), self._span[0] - 1) if fed else self._span[0]
+            starts = range(self._span[1] - self._columns + 1, self._span[0] + self._columns - len(line) + 1)
+            rows = {x: max(height[x + k] for k in range(len(line))) for x in starts}
             column = min(rows, key=lambda x: rows[x] + 0.2 * abs(x - wanted))
             for k, name in enumerate(line):
                 self.cells[name], height[column + k] = (-1 - rows[column], column + k), rows[column] + 1
+            self._span = min(self._span[0], column), max(self._span[1], column + len(line) - 1)
