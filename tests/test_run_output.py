@@ -36,8 +36,10 @@ def test_histories_mark_phases_and_events(saw):
     axes = saw.plot()
     assert [panel.get_ylabel() for panel in axes] == ["speed [rad/s]", "torque [N·m]", "power [W]"]
     assert {"start", "place", "cut", "remove", "coast", "time [s]"} <= set(words(axes))
-    assert curve(axes, "bearings: stick").get_xdata() == approx([48], rel=1e-6)
-    assert curve(axes, "motor: off").get_xdata() == approx([28])
+    marks = {each.get_label(): each.get_offsets()[:, 0].tolist() for each in axes[0].collections}
+    assert (marks["bearings: stick"], marks["motor: off"]) == (approx([48], rel=1e-6), approx([28]))
+    low, high = saw.phases["cut"].plot("motor.speed", "blade.speed")[0].get_ylim()
+    assert 150 < low < 0.7 * 2850 * RPM < 2850 * RPM < high < 350
 
 
 def test_one_option_shows_rpm_and_degrees_and_leaves_results_in_si(saw):

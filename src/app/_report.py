@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ from ..display._summary import Printable, Table, as_html
 from ..geometry._cam_profiles import CamProfile
 from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
-from ._choices import driven_port, main_input, main_output, working_phase
+from ._choices import driven_port, is_mechanism, main_input, main_output, working_phase
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
@@ -75,6 +75,12 @@ def _drawn(axes: Any, description: str) -> str:
     return picture(panels[0].figure, description) if any(panel.has_data() for panel in panels) else ""
 
 
+class _Condition(NamedTuple):
+    title: str
+    machine: Machine
+    speed: float
+
+
 class _Study:
     """`conditions` has the machine as it is defined and, after a run, as it is in its working phase."""
 
@@ -83,7 +89,7 @@ class _Study:
             raise MachineError("`initial` values belong to a run. Give the report a `cycle` or a duration too.")
         self.machine, self.initial = machine, initial
         self.cycle = None if cycle is None else as_cycle(cycle)
-        self.conditions = {"As defined": machine}
+        self.conditions = [_Condition("As defined", machine, 0.0)]
         self.run: Run | None = None
         self.top_speed, self.has_elastic_modes = 0.0, False
         with collected_warnings() as self.warnings:
@@ -91,7 +97,9 @@ class _Study:
             self.node = layout_of(machine).node_of(self.at)
             if self.cycle is not None:
                 self.run = simulate(machine, self.cycle, initial)
-                self.conditions |= working_phase(machine, self.cycle, self.run)
+                phase, working = working_phase(machine, self.cycle, self.run)
+                speeds = self.run.phases[phase][self._speed]
+                self.conditions.append(_Condition(f"In phase {phase!r}", working, speeds[np.abs(speeds).argmax()]))
                 if (angle := self._speed.removesuffix("speed") + "angle") in self.run and np.ptp(
                     self.run[angle]
                 ) > math.tau:
@@ -108,7 +116,7 @@ class _Study:
             "Diagram": self._diagram,
             "Parameters": self._parameters,
             "Mechanisms": self._mechanisms,
-            "Reduction": lambda: self._in_each_condition(self._reduction),
+            "Reduction": self._reduction,
             "Operating point": lambda: self._in_each_condition(self._operating_point),
             "Duty cycle": self._duty_cycle,
             "Energy": self._energy,
@@ -139,20 +147,22 @@ class _Study:
             sections.append(Section("Not included", [as_html([Table(["analysis", "reason"], left_out)])]))
         return sections
 
-    def _in_each_condition(self, analysis: Callable[[Machine], Printable]) -> Iterator[str]:
-        """A result that is the same as the one before is not repeated."""
+    def _in_each_condition(self, analysis: Callable[[_Condition], Printable]) -> Iterator[str]:
+        """A result with the same figures as the one before is not repeated."""
         results: dict[str, tuple[str, Any]] = {}
-        for name, machine in self.conditions.items():
+        refusals = []
+        for condition in self.conditions:
             try:
-                result = analysis(machine)
-                results.setdefault(_shown(result), (name, result))
+                result = analysis(condition)
+                tables = as_html([part for part in result._summary() if isinstance(part, Table)])
+                results.setdefault(tables, (condition.title, result))
             except MachineError as error:
-                refusal = error
+                refusals.append(error)
         if not results:
-            raise refusal
-        for text, (name, result) in results.items():
-            yield heading(name) if len(results) > 1 or name != next(iter(self.conditions)) else ""
-            yield text
+            raise refusals[-1]
+        for name, result in results.values():
+            yield heading(name) if len(results) + len(refusals) > 1 else ""
+            yield _shown(result)
             yield _drawn(result.plot(), name)
 
     def _diagram(self) -> Iterator[str]:
@@ -173,12 +183,16 @@ class _Study:
                 if isinstance(part, CamProfile):
                     yield from (_drawn(part.plot_motion(), "Lift"), _drawn(part.plot_contact(), "Contact"))
 
-    def _reduction(self, machine: Machine) -> Printable:
-        return reduce(machine, self.at)
+    def _reduction(self) -> Iterator[str]:
+        yield from self._in_each_condition(lambda condition: reduce(condition.machine, self.at, condition.speed))
+        if any(map(is_mechanism, self.machine.blocks.values())):
+            yield as_html(["These figures are for the pose as drawn. They change as a linkage or a cam moves."])
 
-    def _operating_point(self, machine: Machine) -> Printable:
-        point = operating_point(machine)
+    def _operating_point(self, condition: _Condition) -> Printable:
+        point = operating_point(condition.machine)
         self.top_speed = max(self.top_speed, abs(point[self._speed]))
+        if not point.input_power:
+            raise MachineError("No power flows in its steady state.")
         return point
 
     def _needed_run(self) -> tuple[Cycle, Run]:
@@ -208,7 +222,8 @@ class _Study:
             check = check_motor(self.machine, self._needed_run()[0], motor, initial=self.initial)
             yield from (_shown(check), _drawn(check.plot(), "Motor check"))
 
-    def _modes(self, machine: Machine) -> Printable:
+    def _modes(self, condition: _Condition) -> Printable:
+        machine = condition.machine
         found = modes(machine, _MOST_MODES if len(layout_of(machine).nodes) > _MOST_MODES else None)
         if not found.frequencies_hz.any():
             raise MachineError("The machine is rigid: it has no shaft or spring that could vibrate.")
@@ -217,13 +232,15 @@ class _Study:
 
     def _response(self) -> Iterator[str]:
         channel = self.machine, main_input(self.machine), main_output(self.machine)
-        drawn = _drawn(frf(*channel).plot(), "Bode plot")
-        yield from (as_html([f"From {channel[1]} to {channel[2]}."]), drawn)
+        response = frf(*channel)
+        if not response.frdata.any():
+            raise MachineError(f"As the machine is defined, {channel[1]} does not reach {channel[2]}.")
+        yield _drawn(response.plot(), "Bode plot")
         if len(layout_of(self.machine).nodes) <= _MOST_MODES:
             yield _shown(poles_and_zeros(*channel))
 
     def _working(self) -> tuple[str, Machine]:
-        name, machine = list(self.conditions.items())[-1]
+        name, machine, _ = self.conditions[-1]
         return heading(name) if len(self.conditions) > 1 else "", machine
 
     def _critical_speeds(self) -> Iterator[str]:

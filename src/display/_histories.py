@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+from matplotlib.collections import LineCollection
 
 from .._types import Floats
 from ._axes import label, legend, literal, panels
@@ -43,8 +45,8 @@ def time_histories(
             panel.plot(time, values * factor, style if len(time) > 1 else "o", label=literal(name), linewidth=1.2)
         panel.margins(x=0.005, y=0.16 if events and panel is axes[0] else 0.05)
         _mark_phases(panel, phases[:_MOST_MARKED_PHASES])
-        for when in {when for when, _, _ in events} if len(events) <= _MOST_EVENT_LINES else ():
-            panel.axvline(when, color="0.3", linewidth=0.6, linestyle=":")
+        if len(events) <= _MOST_EVENT_LINES:
+            _rule(panel, {when for when, _, _ in events}, color="0.3", linestyle=":")
     _mark_events(axes[0], events)
     for panel in axes:
         legend(panel, 10)
@@ -57,8 +59,14 @@ def time_histories(
 def _mark_phases(panel: Any, phases: Phases) -> None:
     for _, start, end in phases[1::2]:
         panel.axvspan(start, end, color="0.5", alpha=0.1, linewidth=0)
-    for _, start, _ in phases[1:]:
-        panel.axvline(start, color="0.7", linewidth=0.6, zorder=1)
+    _rule(panel, [start for _, start, _ in phases[1:]], color="0.7")
+
+
+def _rule(panel: Any, times: Iterable[float], **style: Any) -> None:
+    """Not among the panel's `lines`, which are the signals alone."""
+    segments = [[(time, 0), (time, 1)] for time in times]
+    rules = LineCollection(segments, transform=panel.get_xaxis_transform(), linewidth=0.6, zorder=1, **style)
+    panel.add_collection(rules, autolim=False)
 
 
 def _mark_events(panel: Any, events: Events) -> None:
@@ -72,9 +80,9 @@ def _mark_events(panel: Any, events: Events) -> None:
     for k, (name, own) in enumerate(times.items()):
         if len(own) > _MOST_MARKS:
             own = list({round((t - own[0]) / (own[-1] - own[0] or 1) * _MOST_MARKS): t for t in own}.values())
-        style = {"markersize": 4.5, "color": "0.15", "markerfacecolor": "white" if k % 2 else "0.15"}
+        style = {"s": 18, "marker": _MARKERS[k], "edgecolor": "0.15", "facecolor": "white" if k % 2 else "0.15"}
         height = [0.96 - 0.045 * (k % 2)] * len(own)
-        panel.plot(own, height, _MARKERS[k], transform=panel.get_xaxis_transform(), label=literal(name), **style)
+        panel.scatter(own, height, transform=panel.get_xaxis_transform(), label=literal(name), zorder=3, **style)
 
 
 def _name_phases(panel: Any, phases: Phases) -> None:

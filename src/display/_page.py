@@ -22,14 +22,15 @@ a { color: #27548f; text-decoration: none }
 table { border-collapse: collapse; margin: .8rem 0; font-size: .88em; font-variant-numeric: tabular-nums }
 th, td { padding: .18em .6em; border-bottom: 1px solid #ddd; vertical-align: top }
 th { border-bottom: 1.5px solid #444; vertical-align: bottom; white-space: normal !important }
-tr, figure { break-inside: avoid }
+tr, figure, table:not(:has(tr:nth-child(20))) { break-inside: avoid }
 figure { margin: 1rem 0; text-align: center }
 svg { max-width: 100%; height: auto }
 .warning { border-left: 4px solid #d9743a; background: #fdf3ec; padding: .4rem .8rem; break-inside: avoid }
 @page { margin: 16mm; @bottom-right { content: counter(page) " / " counter(pages); font: 8pt sans-serif } }
 @media print {
   body { font-size: 9.5pt; margin: 0; padding: 0; max-width: none }
-  svg { max-height: 225mm }
+  svg { max-height: 200mm }
+  section:not(#section-1) svg { max-width: 90% }
   .machdyn { overflow-x: visible }
   h2 { margin-top: 1.3rem }
 }

@@ -102,6 +102,7 @@ def torque_curves(
     if stand.prescribed:
         drives, ratios = {}, {motor: 1.0}
     load = load + sum(drives.values())
+    load[np.abs(load) < 1e-13] = 0.0  # Or the rounding of an unloaded machine would fill the plot.
     marks = [(point[motor][0], sum(ratio * point[name][1] for name, ratio in ratios.items())) for point in points]
     translating = machine[motor].ports[0] in machine[motor].translating
     others = any(first[name][1] for name in names if name not in ratios)

@@ -237,7 +237,7 @@ class Run(Printable):
         rows = []
         for name, unit, values in self._columns(signals or self._main)[1:]:
             figures = np.array([values.min(), values.max(), values[-1]])
-            figures[np.abs(figures) < 1e-9 * np.abs(figures).max()] = 0
+            figures[np.abs(figures) < 1e-7 * np.abs(figures).max()] = 0
             rows.append([name, *(Value(figure, unit) for figure in figures.tolist())])
         return Table(["signal", "lowest", "highest", "final"], rows)
 
