@@ -33,7 +33,8 @@ from .analysis.simulation._simulate import simulate
 from .analysis.steady._reduce import Reduction, reduce
 from .analysis.studies._coast_down import CoastDown, coast_down
 from .analysis.studies._fit import Fit, fit_frf, fit_trace
-from .analysis.studies._sweep import Sweep, sweep
+from .analysis.studies._sweep import sweep
+from .analysis.studies._sweep_result import Sweep
 from .analysis.symbolic._closed_form import ClosedForm, closed_form
 from .analysis.vibration._campbell import Campbell, CriticalSpeed, campbell
 from .analysis.vibration._measures import (
@@ -57,7 +58,8 @@ from .display._shown_units import display_units
 from .geometry._cam_followers import CamFollower
 from .geometry._cam_laws import CamLaw, dwell, fall, rise
 from .geometry._cam_profiles import CamProfile, smallest_base_radius
-from .geometry._gear_pairs import GearPair, MeshForces
+from .geometry._gear_pairs import GearPair
+from .geometry._mesh_forces import MeshForces
 from .geometry._tooth_counts import PlanetaryTeeth, TrainTeeth, find_planetary_teeth, find_teeth
 from .graph._machine import Machine
 

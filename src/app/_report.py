@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import datetime
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,17 +19,22 @@ from ..analysis.design._operating_point import operating_point
 from ..analysis.linear._modes import modes
 from ..analysis.linear._response import frf
 from ..analysis.linear._transfer import poles_and_zeros
+from ..analysis.linkages._linkage_range import whole_motion
 from ..analysis.simulation._cycle import Cycle, Phase
 from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import as_cycle, check_start, simulate
 from ..analysis.steady._reduce import reduce
 from ..analysis.vibration._campbell import campbell
 from ..analysis.vibration._periodic import periodic
+from ..blocks._linkage import Linkage
+from ..blocks._linkage_block import LinkageBlock
 from ..display._files import replacing, target
 from ..display._page import Section, heading, page, picture, warning
 from ..display._summary import Printable, Table, as_html
+from ..geometry._cam_profiles import CamProfile
+from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
-from ._choices import driven_port, main_input, main_output
+from ._choices import driven_port, is_mechanism, main_input, main_output, working_phase
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
@@ -69,6 +75,12 @@ def _drawn(axes: Any, description: str) -> str:
     return picture(panels[0].figure, description) if any(panel.has_data() for panel in panels) else ""
 
 
+class _Condition(NamedTuple):
+    title: str
+    machine: Machine
+    speed: float
+
+
 class _Study:
     """`conditions` has the machine as it is defined and, after a run, as it is in its working phase."""
 
@@ -77,7 +89,7 @@ class _Study:
             raise MachineError("`initial` values belong to a run. Give the report a `cycle` or a duration too.")
         self.machine, self.initial = machine, initial
         self.cycle = None if cycle is None else as_cycle(cycle)
-        self.conditions = {"As defined": machine}
+        self.conditions = [_Condition("As defined", machine, 0.0)]
         self.run: Run | None = None
         self.top_speed, self.has_elastic_modes = 0.0, False
         with collected_warnings() as self.warnings:
@@ -85,8 +97,13 @@ class _Study:
             self.node = layout_of(machine).node_of(self.at)
             if self.cycle is not None:
                 self.run = simulate(machine, self.cycle, initial)
-                self.conditions |= _working_phase(machine, self.cycle, self.run)
-                self.top_speed = float(np.abs(self.run[self._speed]).max())
+                phase, working = working_phase(machine, self.cycle, self.run)
+                speeds = self.run.phases[phase][self._speed]
+                self.conditions.append(_Condition(f"In phase {phase!r}", working, speeds[np.abs(speeds).argmax()]))
+                if (angle := self._speed.removesuffix("speed") + "angle") in self.run and np.ptp(
+                    self.run[angle]
+                ) > math.tau:
+                    self.top_speed = float(np.abs(self.run[self._speed]).max())
         for message in dict.fromkeys(self.warnings):
             warn(message)
 
@@ -99,7 +116,7 @@ class _Study:
             "Diagram": self._diagram,
             "Parameters": self._parameters,
             "Mechanisms": self._mechanisms,
-            "Reduction": lambda: self._in_each_condition(self._reduction),
+            "Reduction": self._reduction,
             "Operating point": lambda: self._in_each_condition(self._operating_point),
             "Duty cycle": self._duty_cycle,
             "Energy": self._energy,
@@ -109,7 +126,8 @@ class _Study:
             "Critical speeds": self._critical_speeds,
             "Periodic steady state": self._periodic,
         }
-        sections, left_out = [], []
+        sections = [Section("Warnings", list(map(warning, dict.fromkeys(self.warnings))))] if self.warnings else []
+        left_out = []
         for title, maker in makers.items():
             parts: list[str] = []
             with collected_warnings() as messages:
@@ -123,44 +141,58 @@ class _Study:
             if parts:
                 own = [message for message in dict.fromkeys(messages) if message not in self.warnings]
                 sections.append(Section(title, [*map(warning, own), *parts]))
-        if self.run is None and {section.title for section in sections} <= {"Diagram", "Parameters"}:
+        if self.run is None and {section.title for section in sections} <= {"Warnings", "Diagram", "Parameters"}:
             check_start(self.machine, None, None)
         if left_out:
             sections.append(Section("Not included", [as_html([Table(["analysis", "reason"], left_out)])]))
         return sections
 
-    def _in_each_condition(self, analysis: Callable[[Machine], Printable]) -> Iterator[str]:
-        """A result that is the same as the one before is not repeated."""
+    def _in_each_condition(self, analysis: Callable[[_Condition], Printable]) -> Iterator[str]:
+        """A result with the same figures as the one before is not repeated."""
         results: dict[str, tuple[str, Any]] = {}
-        for name, machine in self.conditions.items():
+        refusals = []
+        for condition in self.conditions:
             try:
-                result = analysis(machine)
-                results.setdefault(_shown(result), (name, result))
+                result = analysis(condition)
+                tables = as_html([part for part in result._summary() if isinstance(part, Table)])
+                results.setdefault(tables, (condition.title, result))
             except MachineError as error:
-                refusal = error
+                refusals.append(error)
         if not results:
-            raise refusal
-        for text, (name, result) in results.items():
-            yield heading(name) if len(results) > 1 or name != next(iter(self.conditions)) else ""
-            yield text
+            raise refusals[-1]
+        for name, result in results.values():
+            yield heading(name) if len(results) + len(refusals) > 1 else ""
+            yield _shown(result)
             yield _drawn(result.plot(), name)
 
     def _diagram(self) -> Iterator[str]:
-        yield from map(warning, dict.fromkeys(self.warnings))
         yield _drawn(self.machine.plot(), "Block diagram")
 
     def _parameters(self) -> Iterator[str]:
         yield _shown(self.machine)
 
     def _mechanisms(self) -> Iterator[str]:
-        yield ""
+        for name, block in self.machine.blocks.items():
+            if isinstance(block, LinkageBlock):
+                linkage = Linkage._of(block)
+                drawing = whole_motion(linkage).plot() if linkage.mobility.dof == 1 else linkage.plot()
+                yield from (heading(name), _drawn(drawing, name), _shown(linkage.mobility))
+            for part in block._given.values():
+                if isinstance(part, CamProfile | GearPair):
+                    yield from (heading(name), _shown(part), _drawn(part.plot(), name))
+                if isinstance(part, CamProfile):
+                    yield from (_drawn(part.plot_motion(), "Lift"), _drawn(part.plot_contact(), "Contact"))
 
-    def _reduction(self, machine: Machine) -> Printable:
-        return reduce(machine, self.at)
+    def _reduction(self) -> Iterator[str]:
+        yield from self._in_each_condition(lambda condition: reduce(condition.machine, self.at, condition.speed))
+        if any(map(is_mechanism, self.machine.blocks.values())):
+            yield as_html(["These figures are for the pose as drawn. They change as a linkage or a cam moves."])
 
-    def _operating_point(self, machine: Machine) -> Printable:
-        point = operating_point(machine)
+    def _operating_point(self, condition: _Condition) -> Printable:
+        point = operating_point(condition.machine)
         self.top_speed = max(self.top_speed, abs(point[self._speed]))
+        if not point.input_power:
+            raise MachineError("No power flows in its steady state.")
         return point
 
     def _needed_run(self) -> tuple[Cycle, Run]:
@@ -185,10 +217,13 @@ class _Study:
             yield from (_shown(run.phases), _drawn(run.phases.plot(), "Energy by phase"))
 
     def _motor_check(self) -> Iterator[str]:
-        check = check_motor(self.machine, self._needed_run()[0], initial=self.initial)
-        yield from (_shown(check), _drawn(check.plot(), "Motor check"))
+        motors: list[str | None] = [name for name, block in self.machine.blocks.items() if block.prime_mover]
+        for motor in motors or [None]:
+            check = check_motor(self.machine, self._needed_run()[0], motor, initial=self.initial)
+            yield from (_shown(check), _drawn(check.plot(), "Motor check"))
 
-    def _modes(self, machine: Machine) -> Printable:
+    def _modes(self, condition: _Condition) -> Printable:
+        machine = condition.machine
         found = modes(machine, _MOST_MODES if len(layout_of(machine).nodes) > _MOST_MODES else None)
         if not found.frequencies_hz.any():
             raise MachineError("The machine is rigid: it has no shaft or spring that could vibrate.")
@@ -197,18 +232,20 @@ class _Study:
 
     def _response(self) -> Iterator[str]:
         channel = self.machine, main_input(self.machine), main_output(self.machine)
-        drawn = _drawn(frf(*channel).plot(), "Bode plot")
-        yield from (as_html([f"From {channel[1]} to {channel[2]}."]), drawn)
+        response = frf(*channel)
+        if not response.frdata.any():
+            raise MachineError(f"As the machine is defined, {channel[1]} does not reach {channel[2]}.")
+        yield _drawn(response.plot(), "Bode plot")
         if len(layout_of(self.machine).nodes) <= _MOST_MODES:
             yield _shown(poles_and_zeros(*channel))
 
     def _working(self) -> tuple[str, Machine]:
-        name, machine = list(self.conditions.items())[-1]
+        name, machine, _ = self.conditions[-1]
         return heading(name) if len(self.conditions) > 1 else "", machine
 
     def _critical_speeds(self) -> Iterator[str]:
         if not self.has_elastic_modes or not self.top_speed:
-            raise MachineError("They need an elastic mode, and a running speed from an operating point or a run.")
+            raise MachineError("They need an elastic mode, and a shaft that turns at an operating point or in a run.")
         title, machine = self._working()
         diagram = campbell(machine, self.at, [0.05 * self.top_speed, _OVERSPEED * self.top_speed])
         yield from (title, _shown(diagram), _drawn(diagram.plot(), "Campbell diagram"))
@@ -217,13 +254,3 @@ class _Study:
         title, machine = self._working()
         state = periodic(machine)
         yield from (title, _shown(state), _drawn(state.plot(), "One period"))
-
-
-def _working_phase(machine: Machine, cycle: Cycle, run: Run) -> dict[str, Machine]:
-    """The machine with the inputs of the phase with the most useful work, or else the most energy supplied."""
-    energies = [run.phases[phase.name].energy for phase in cycle.phases]
-    last = max(range(len(energies)), key=lambda k: (energies[k].useful, energies[k].supplied))
-    settings = [phase.settings for phase in cycle.phases[: last + 1]]
-    for changes in settings:
-        machine = machine.replace(changes)
-    return {f"With the inputs of phase {cycle.phases[last].name!r}": machine} if any(settings) else {}

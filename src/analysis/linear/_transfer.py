@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._errors import MachineError
 from ..._types import Complexes, Floats
-from ...display._tables import table
+from ...display._summary import Printable, Summary, Table, number
 from ...graph._machine import Machine
 from ..steady._operating import About, States
 from . import _polynomials as polynomials
@@ -26,7 +26,7 @@ _GOOD_FIT, _LARGEST_ERROR = 1e-9, 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PolesAndZeros:
+class PolesAndZeros(Printable):
     """The response gain · Π(s - zeros) / Π(s - poles) of `output` to `input`, with roots in 1/s and ascending in size.
 
     Call it with values of s to evaluate it.
@@ -44,14 +44,30 @@ class PolesAndZeros:
             above, below = (np.log(s - roots).sum(axis=-1) for roots in (self.zeros, self.poles))
             return np.sign(self.gain) * np.exp(np.log(abs(self.gain)) + above - below)
 
-    def __repr__(self) -> str:
-        roots = [(kind, x) for kind, xs in (("pole", self.poles), ("zero", self.zeros)) for x in xs if x.imag >= 0]
+    def plot(self, *, axes: Any = None) -> Any:
+        """Plot the poles and the zeros in the plane of s. Returns the axes."""
+        from ...display._bode import pole_zero_map
+
+        return pole_zero_map(f"{self.output} / {self.input}", *self._cleaned(), axes)
+
+    def _cleaned(self) -> tuple[Complexes, Complexes]:
+        """The poles and the zeros, without the parts that are only rounding."""
+        floor = 1e-15 * np.abs([*self.poles, *self.zeros]).max(initial=0.0)
+        poles, zeros = (
+            np.where(np.abs(x) > floor, x.real * (np.abs(x.real) > 1e-12 * np.abs(x)) + 1j * x.imag, 0)
+            for x in (self.poles, self.zeros)
+        )
+        return poles, zeros
+
+    def _summary(self) -> Summary:
         rows = [
-            [kind + " pair" * bool(x.imag), x.real, x.imag, abs(x) / (2 * math.pi), -x.real / (abs(x) or 1)]
-            for kind, x in roots
+            [kind + " pair" * bool(x.imag), x.real, x.imag, abs(x) / math.tau, -x.real / abs(x) if x else None]
+            for kind, roots in zip(("pole", "zero"), self._cleaned(), strict=True)
+            for x in roots[roots.imag >= 0]
         ]
-        header = ["root", "real [1/s]", "imaginary [1/s]", "frequency [Hz]", "damping ratio"]
-        return f"From {self.input} to {self.output}, with the gain {self.gain:.6g}\n\n{table(header, rows)}"
+        titles: list[Any] = ["root", ("real", "1/s"), ("imaginary", "1/s"), ("frequency", "Hz"), "damping ratio"]
+        heading = f"From {self.input} to {self.output}, with the gain {number(self.gain, 6)} in SI"
+        return [heading, Table(titles, rows) if rows else "There are no poles and no zeros."]
 
 
 def poles_and_zeros(
