@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BENCH_VENV ?= .venv-bench
 
 .PHONY: demo test lint bench clean
 
@@ -15,11 +16,12 @@ lint: $(VENV)/lint.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict src
 
-bench: $(VENV)/bench.stamp
-	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
+bench:
+	$(MAKE) --no-print-directory VENV=$(BENCH_VENV) $(BENCH_VENV)/run.stamp
+	$(BENCH_VENV)/bin/python benchmarks/_all.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(BENCH_VENV) build dist *.egg-info
 	find . -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/python:

@@ -17,7 +17,7 @@ from importlib.metadata import version
 import numpy as np
 
 ROUNDING = 1e-12
-_LAYOUT = "{:38} {:>8} {:>9} | {:38} {:>8} {:>9} | {:>7} {:>7}  {}"
+_LAYOUT = "{:38} {:>8} {:>9} | {:40} {:>8} {:>9} | {:>7} {:>8}  {}"
 
 
 @dataclass
@@ -87,8 +87,8 @@ def checked(run, error, name="machdyn"):
     return Side(run, error(run()), name)
 
 
-def matched(package, solve, methods, error, ours, loosest=1e-3):
-    """The fastest of a peer's methods, each at the tightest tolerance at which it is still no more accurate than `ours`.
+def matched(peer, solve, methods, error, ours, loosest=1e-3):
+    """A peer's fastest method, each at the tightest tolerance at which it is still no more accurate than `ours`.
 
     `solve(method, tolerance)` gives the result. A method stops short of that tolerance once it is as accurate as
     rounding allows, and is dropped once it is slower than one that is already matched.
@@ -100,7 +100,7 @@ def matched(package, solve, methods, error, ours, loosest=1e-3):
             start = time.perf_counter()
             result = solve(method, tolerance)
             seconds = time.perf_counter() - start
-            name = f"{release(package)} {method} {tolerance:.1e}"
+            name = f"{peer} {method} {tolerance:.1e}"
             return Side(lambda: solve(method, tolerance), error(result), name), seconds
 
         tolerance, step = loosest, 10.0
@@ -140,6 +140,12 @@ def best_times(*sides, budget=3.0):
 def compare(work, ours, theirs, target, budget=3.0, rounding=ROUNDING):
     """`target` is the least ratio of their time to ours, or None. Errors under `rounding` count as equal."""
     own, other = best_times(ours, theirs, budget=budget)
+    if not speedup(work, ours, own, theirs, other, target, rounding):
+        print(ours.profile(), flush=True)
+
+
+def speedup(work, ours, own, theirs, other, target, rounding=ROUNDING):
+    """The row for two sides and their times. Says whether the ratio is met."""
     slow = target is not None and other / own < target
     worse = ours.error is not None and not ours.error <= max(theirs.error, rounding)
     verdict = "" if target is None else "MISSED" if slow or worse else "met"
@@ -148,19 +154,20 @@ def compare(work, ours, theirs, target, budget=3.0, rounding=ROUNDING):
     if ours.error is not None and theirs.error > max(10 * ours.error, rounding):
         verdict += f" (the peer's error is {theirs.error / ours.error:,.0f} times as large)"
     _print(work, ours.error, own, theirs.name, theirs.error, other, other / own, target and f">={target:.3g}", verdict)
-    if slow:
-        print(ours.profile(), flush=True)
+    return not slow
 
 
-def growth(work, large, base, small, most, unit="s"):
+def growth(work, large, base, small, most, unit="s", error=None):
     """A row for a cost that may be at `most` so many times that of a `base`. Says whether that is met."""
     met = large / small <= most
-    _print(work, None, large, base, None, small, large / small, f"<={most:.3g}", "met" if met else "MISSED", unit)
+    _print(work, error, large, base, None, small, large / small, f"<={most:.3g}", "met" if met else "MISSED", unit)
     return met
 
 
 def limit(work, value, most, unit="s"):
-    _print(work, None, value, "", None, None, None, f"<{most:g} {unit}", "met" if value < most else "MISSED", unit)
+    met = value < most
+    _print(work, None, value, "", None, None, None, f"<{most:g} {unit}", "met" if met else "MISSED", unit)
+    return met
 
 
 def unfinished(work, seconds):

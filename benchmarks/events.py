@@ -8,7 +8,7 @@ import itertools
 import math
 
 import numpy as np
-from _harness import checked, compare, main, matched, peak_error
+from _harness import checked, compare, main, matched, peak_error, release
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -153,7 +153,9 @@ def clutches():
         return peak_error(speeds, exact)
 
     ours = checked(simulate, error)
-    compare("CoupledClutches", ours, matched("scipy", clutches_by_hand, METHODS, error, ours, loosest=1e-6), 10)
+    compare(
+        "CoupledClutches", ours, matched(release("scipy"), clutches_by_hand, METHODS, error, ours, loosest=1e-6), 10
+    )
 
 
 def saw_error(result):
@@ -201,7 +203,7 @@ def saw():
         return run["blade.speed"], run.phases["coast"].duration, budget
 
     ours = checked(simulate, saw_error)
-    theirs = matched("scipy", saw_by_hand, ["RK23", *METHODS], saw_error, ours)
+    theirs = matched(release("scipy"), saw_by_hand, ["RK23", *METHODS], saw_error, ours)
     compare("The saw's cycle, with its energy", ours, theirs, 10)
 
 

@@ -1,17 +1,14 @@
 """3,600 poses of a four-bar and of a Jansen leg, with velocities and accelerations, beside pylinkage's Numba path.
 
-Both give the place, the velocity and the acceleration of every moving point, and are checked against
-each other. "again" is a further call on the same linkage; "new" builds the linkage first.
+Both give the place, the velocity and the acceleration of every moving point, and are checked against the closed form.
+A "warm" row is a further call on the same linkage; a "new" one builds the linkage first.
 """
 
+import functools
 import math
-import time
 
 import numpy as np
-from pylinkage.actuators import Crank
-from pylinkage.components import Ground
-from pylinkage.dyads import RRRDyad
-from pylinkage.simulation import Linkage
+from _harness import Side, checked, compare, main, peak_error, release
 
 import machdyn as md
 
@@ -40,6 +37,11 @@ def with_machdyn(points, links, _):
 
 
 def with_pylinkage(points, _, dyads):
+    from pylinkage.actuators import Crank
+    from pylinkage.components import Ground
+    from pylinkage.dyads import RRRDyad
+    from pylinkage.simulation import Linkage
+
     parts = {name: Ground(*points[name]) for name in "OG"}
     crank = Crank(parts["O"], math.hypot(*points["A"]), math.tau / POSES, math.atan2(*points["A"][::-1]))
     joints = parts | {"A": crank.output}
@@ -52,27 +54,46 @@ def with_pylinkage(points, _, dyads):
     return lambda: linkage.step_fast_with_kinematics(POSES)
 
 
-def seconds(function):
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
+def exact(points, _, dyads):
+    """Each point is where two circles cross. Its rates follow from the two radii staying constant."""
+    place = {name: complex(*xy) for name, xy in points.items()}
+    crank = place["A"] * np.exp(1j * math.tau * np.arange(1, POSES + 1) / POSES)
+    motion = {name: (place[name], 0, 0) for name in "OG"} | {"A": (crank, 1j * SPEED * crank, -(SPEED**2) * crank)}
+
+    def dot(a, b):
+        return (np.conj(a) * b).real
+
+    def with_projections(a, b, on_a, on_b):
+        return 1j * (on_b * a - on_a * b) / (np.conj(a) * b).imag
+
+    for name, first, second in dyads:
+        (p, vp, ap), (q, vq, aq) = motion[first], motion[second]
+        r, s, d = abs(place[name] - place[first]), abs(place[name] - place[second]), abs(q - p)
+        side = np.sign(((place[name] - place[first]) / (place[second] - place[first])).imag)
+        along = (r**2 - s**2 + d**2) / (2 * d)
+        z = p + (along + 1j * side * np.sqrt(r**2 - along**2)) * (q - p) / d
+        a, b = z - p, z - q
+        v = with_projections(a, b, dot(a, vp), dot(b, vq))
+        motion[name] = z, v, with_projections(a, b, dot(a, ap) - abs(v - vp) ** 2, dot(b, aq) - abs(v - vq) ** 2)
+    return [[[motion[p][rate].real, motion[p][rate].imag] for p in list(points)[2:]] for rate in range(3)]
 
 
-def main():
-    print("linkage      call    machdyn  pylinkage  ratio  difference")
-    for name, case in CASES.items():
-        ours, theirs = with_machdyn(*case), with_pylinkage(*case)
-        own, peer = np.array(ours()), np.array(theirs())[:, :, 2:].transpose(0, 2, 3, 1)
-        difference = max(np.abs(a - b).max() / np.abs(b).max() for a, b in zip(own, peer, strict=True))
-        fresh = (lambda case=case: with_machdyn(*case)(), lambda case=case: with_pylinkage(*case)())
-        for call, jobs in (("again", (ours, theirs)), ("new", fresh)):
-            mine, other = np.min([[seconds(job) for job in jobs] for _ in range(100)], axis=0)
-            verdict = "  (target 1 missed)" if call == "again" and mine > other else ""
-            print(
-                f"{name:12} {call:5} {1e3 * mine:6.2f} ms  {1e3 * other:6.2f} ms {other / mine:6.2f}"
-                f"  {difference:10.0e}{verdict}"
-            )
+def row(title, *case):
+    expected = np.reshape(exact(*case), (3, -1))
+
+    def error(result):
+        return peak_error(np.reshape(result, (3, -1)), expected)
+
+    def peer_error(result):
+        return error(np.array(result)[:, :, 2:].transpose(0, 2, 3, 1))
+
+    name = f"{release('pylinkage')} with Numba"
+    ours, theirs = checked(with_machdyn(*case), error), checked(with_pylinkage(*case), peer_error, name)
+    compare(f"3,600 poses of a {title}, warm", ours, theirs, 2)
+    ours = Side(lambda: with_machdyn(*case)(), ours.error)
+    theirs = Side(lambda: with_pylinkage(*case)(), theirs.error, name)
+    compare(f"3,600 poses of a new {title}", ours, theirs, None, budget=1)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, {title.split()[0].lower(): functools.partial(row, title, *case) for title, case in CASES.items()})

@@ -1,4 +1,4 @@
-"""Variants of the saw's cycle on one core and on two: `python benchmarks/saw_sweep.py [count]`.
+"""Variants of the saw's cycle on one core and on two.
 
 The two-core time includes starting the workers. Each variant reports the resident memory of its
 process, so growth shows as the difference between the end of the first tenth and the end of the
@@ -7,11 +7,11 @@ sweep. Coasting times are checked against the closed form.
 
 import math
 import os
-import sys
 import time
 
 import numpy as np
 import psutil
+from _harness import Side, main, speedup
 
 import machdyn as md
 from machdyn.models import circular_saw
@@ -39,10 +39,9 @@ def memory(study):
     return max(map(max, by_process.values())), max(used[-1] - used[len(used) // 10] for used in by_process.values())
 
 
-def main(count=10_000):
+def cores(count):
     evaluate(circular_saw.machine)
-    print(f"{count} variants\ncores     time  per variant  coast error  process memory   growth  growth of the caller")
-    seconds, answers = [], []
+    seconds, answers, errors, notes = [], [], [], []
     for workers in (1, 2):
         start, before = time.perf_counter(), psutil.Process().memory_info().rss
         study = md.sweep(circular_saw.machine, RANGES, evaluate, samples=count, workers=workers)
@@ -50,14 +49,16 @@ def main(count=10_000):
         caller = (psutil.Process().memory_info().rss - before) / 1e6
         answers.append([result[:2] for result in study.results])
         peak, growth = memory(study)
-        print(
-            f"{workers:5} {seconds[-1]:6.1f} s {1e3 * seconds[-1] / count:9.2f} ms {coast_error(study):12.1e}"
-            f" {peak:12.0f} MB {growth:5.1f} MB {caller:18.1f} MB"
+        errors.append(coast_error(study))
+        notes.append(
+            f"   With {workers}: a process held {peak:.0f} MB and grew {growth:.1f} MB, and the caller {caller:.1f} MB."
         )
-    ratio = seconds[0] / seconds[1]
-    print(f"two cores are {ratio:.2f} times faster" + ("" if ratio >= TARGET else f"  (target {TARGET} missed)"))
-    print("results are identical" if answers[0] == answers[1] else "RESULTS DIFFER")
+    if answers[0] != answers[1]:
+        raise RuntimeError("The results differ between one core and two.")
+    one, two = Side(None, max(errors), "one core"), Side(None, max(errors))
+    speedup(f"{count:,} variants, two cores", two, seconds[1], one, seconds[0], TARGET)
+    print(*notes, "   The results are identical.", sep="\n")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(__doc__, {"cores": cores}, count=(10_000, "the number of variants"))

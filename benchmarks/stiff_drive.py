@@ -1,12 +1,12 @@
 """A motor starts a fan in 60 s, through a mesh of 1e9 N·m/rad with a damping ratio of 0.05, beside `solve_ivp`.
 
 The outputs are the fan's speed and the mesh's torque each 10 ms. The reference takes DOP853 while the mesh rings and
-Radau from there, both at a tolerance of 1e-13. The peer has the twist and its rate as states, an absolute tolerance scaled
-to each state, and the analytic Jacobian wherever that is faster.
+Radau from there, both at a tolerance of 1e-13. The peer has the twist and its rate as states, an absolute tolerance
+scaled to each state, and the analytic Jacobian wherever that is faster.
 """
 
 import numpy as np
-from _harness import checked, compare, main, matched, peak_error
+from _harness import checked, compare, main, matched, peak_error, release
 from scipy.integrate import solve_ivp
 
 import machdyn as md
@@ -74,7 +74,7 @@ def stiff():
         return peak_error(result, exact)
 
     ours = checked(simulate, error)
-    theirs = matched("scipy", by_hand, ["LSODA+jac", "LSODA", "Radau+jac", "Radau"], error, ours)
+    theirs = matched(release("scipy"), by_hand, ["LSODA+jac", "LSODA", "Radau+jac", "Radau"], error, ours)
     compare("Stiff drive, 60 s start", ours, theirs, 10)
 
 
