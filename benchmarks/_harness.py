@@ -108,7 +108,10 @@ def matched(peer, solve, methods, error, ours, loosest=1e-3):
         while step > 1.1 and tolerance / step >= 1e-13 and found.error > ROUNDING and seconds < 2 * least + 0.02:
             trial, spent = side(tolerance / step)
             if trial.error >= ours.error or ours.error <= ROUNDING:
-                found, seconds, tolerance = trial, spent, tolerance / step
+                tolerance /= step
+                # Errors do not fall steadily, and a tighter tolerance that gains nothing would only be a handicap.
+                if trial.error < found.error:
+                    found, seconds = trial, spent
                 step = step if step == 10 else math.sqrt(step)
             else:
                 step = math.sqrt(step)
