@@ -20,7 +20,9 @@ FIRST_USES = {
 
 def python(code, *options, **environment):
     command = [sys.executable, *options, "-c", code]
-    result = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, timeout=300)
+    # An installed package has its bytecode, so an editable one must be allowed to write it.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    result = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=300)
     if result.returncode:
         raise RuntimeError(result.stderr)
     return result
