@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
+SHARE ?= 1
 BIN := $(VENV)/bin
 BENCH_VENV ?= .venv-bench
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test fuzz lint bench clean
 
 demo: $(VENV)/run.stamp
 	$(BIN)/machdyn run circular_saw
 
 test: $(VENV)/test.stamp
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+fuzz: $(VENV)/test.stamp
+	OPENBLAS_NUM_THREADS=1 MACHDYN_FUZZ=$(SHARE) $(BIN)/python -m pytest -q -n auto tests/test_random_*.py
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

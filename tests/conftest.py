@@ -4,6 +4,8 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from helpers import LONG
+from hypothesis import HealthCheck, settings
 
 import machdyn as md
 
@@ -22,3 +24,10 @@ def leave_no_figures_or_units():
         yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("long", settings.get_profile("quick"), derandomize=False, print_blob=True)
+settings.load_profile("long" if LONG else "quick")

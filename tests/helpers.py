@@ -1,11 +1,20 @@
 import math
+import os
 
 import numpy as np
+from hypothesis import settings
 
 import machdyn as md
 from machdyn import blocks as b
 
 RPM = math.pi / 30
+LONG = float(os.environ.get("MACHDYN_FUZZ", 0))
+"""Set by `make fuzz`: the share of the long run to make, with new random cases each time."""
+
+
+def examples(quick, long):
+    """How many cases a property gets in `make test`, and in `make fuzz`."""
+    return settings(max_examples=max(1, round(LONG * long)) if LONG else quick)
 
 
 def line(*items):
