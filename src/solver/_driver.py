@@ -155,7 +155,7 @@ class Driver:
         state.memory[0] += ahead
         state.memory[self.integrator.cells] += ahead * present[rates]
         state.refresh()
-        error = None if is_finite(state.engine.raw) else state.undefined()
+        error = None if is_finite(state.engine.fields) else state.undefined()
         state.memory[:] = present
         wildest = (
             program.equations.names[int(np.argmax(np.abs(present[program.accelerations])))]

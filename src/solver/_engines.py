@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from .._profiles import Piecewise
 from .._types import Ints
-from ._fusion import Fused, fuse
+from ._fusion import fuse
 from ._plan import Plan, Solve
 from ._program import Program
 from .kernels import _accuracy as accuracy
@@ -77,15 +76,19 @@ class Station:
     def __init__(self, program: Program, plan: Plan) -> None:
         self._program, self.plan, self.record = program, plan, _plan_record(program, plan)
         self._vectors: dict[int, Record] = {}
+        self._fused: dict[tuple[int, ...], Record | None] = {}
 
     def vector(self, watched: int) -> Record:
         if watched not in self._vectors:
             self._vectors[watched] = _vector_record(self._program, self.plan, watched)
         return self._vectors[watched]
 
-    @functools.cached_property
-    def fused(self) -> Fused | None:
-        return fuse(self._program, self.plan)
+    def fused(self, results: tuple[int, ...]) -> Record | None:
+        """One function for the values of these cells, if that gains anything."""
+        if results not in self._fused:
+            function = fuse(self._program, self.plan, results)
+            self._fused[results] = None if function is None else function.record()
+        return self._fused[results]
 
 
 def _plan_record(program: Program, plan: Plan) -> Record:

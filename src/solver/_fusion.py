@@ -2,7 +2,7 @@
 
 The three stages and their tapes are followed through in symbols. The result shares subexpressions
 between the stages and plays no tape, which halves the cost of an evaluation. It gives only rates
-and guards, so it serves the inner stages of a step, and nothing else depends on it.
+and guards, so it serves within steps, and nothing else depends on it.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import symengine as se
 
-from .._types import Expr, Ints
+from .._types import Expr
 from ._functions import Compiled
 from ._plan import Plan
 from ._program import Program
@@ -30,15 +30,8 @@ class _Shape(NamedTuple):
     results: tuple[int, ...]
 
 
-class Fused(NamedTuple):
-    """`places` maps each cell of a rate or a guard to the cell in which `function` leaves its value."""
-
-    function: Compiled
-    places: Ints
-
-
-def fuse(program: Program, plan: Plan) -> Fused | None:
-    """None if the plan needs iteration or is too large to gain."""
+def fuse(program: Program, plan: Plan, results: tuple[int, ...]) -> Compiled | None:
+    """A function with the values of the cells `results`. None if the plan needs iteration or is too large to gain."""
     solves = plan.velocity, plan.dynamics
     operations = sum(len(solve.once) + len(solve.always) for solve in solves)
     linear = program.velocity_is_linear and program.dynamics_is_linear
@@ -49,19 +42,17 @@ def fuse(program: Program, plan: Plan) -> Fused | None:
         or max(operations, len(program.rows)) > _MOST_OPERATIONS
     ):
         return None
-    outputs = range(program.outputs.start, program.outputs.end)
-    results = (*program.speeds, *program.accelerations[plan.independent], *outputs, *plan.indicators.values())
     shape = _Shape(
         tuple(np.concatenate([plan.idle, *(solve.unknowns for solve in solves)]).tolist()),
         tuple(tuple(map(tuple, np.concatenate([solve.once, solve.always]).tolist())) for solve in solves),
         tuple(int(value) if value in (-1, 0, 1) else None for value in plan.scratch_values.tolist()),
-        tuple(map(int, results)),
+        results,
     )
     return _compile(program, shape)
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(program: Program, shape: _Shape) -> Fused:
+def _compile(program: Program, shape: _Shape) -> Compiled:
     end = program.length + len(shape.literals)
     symbols = [*program.arguments, *(se.Symbol(f"cell {k}") for k in range(len(program.arguments), end))]
     m: list[Expr] = list(symbols)
@@ -73,7 +64,4 @@ def _compile(program: Program, shape: _Shape) -> Fused:
         m[function.start : function.end] = [value.xreplace(solved) for value in function.expressions]
         for target, a, b, c in tape:
             m[target] = m[a] / m[b] if c < 0 else m[a] - m[b] * m[c]
-    values = list(dict.fromkeys(m[cell] for cell in shape.results))
-    places = np.arange(end)
-    places[list(shape.results)] = [end + values.index(m[cell]) for cell in shape.results]
-    return Fused(Compiled(values, symbols, end), places)
+    return Compiled([m[cell] for cell in shape.results], symbols, 0)

@@ -27,7 +27,7 @@ NOTHING = Watch(-1, 0, 0.0, 0.0)
 
 def watch(state: State, extra: Watch = NOTHING) -> None:
     """Hand the kernels the guards of the present modes."""
-    list_guards(state.engine.raw, *extra)
+    list_guards(state.engine.fields, *extra)
 
 
 def slack(state: State) -> Floats:

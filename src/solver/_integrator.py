@@ -24,7 +24,7 @@ from .kernels._lanes import LANES
 from .kernels._native import Record
 from .kernels._radius import REACH, estimate_radius
 
-_FIRST_CHECK, _RAREST_CHECK = 100, 5000
+_FIRST_CHECK, _RAREST_CHECK = 25, 5000
 """Steps between two looks at the stiffness."""
 _FUSING_PAYS = 1000
 """Steps in one plan, taken or expected, from which it gets a function of its own."""
@@ -44,14 +44,14 @@ class Integrator:
     def __init__(self, state: State, trace: Trace, options: Options) -> None:
         self.state, self.trace, self.options = state, trace, options
         program = state.program
-        stride = LANES * ((trace.width + state.guard_cells.shape[1]) // LANES + 1)
+        stride = LANES * ((trace.width + state.guard_cells.shape[1]) // LANES + 2)
         self.work, self.peaks = np.zeros((accuracy.ROWS, stride)), np.zeros(program.changing)
         self.stepper = Record(accuracy.STEPPER).set(work=self.work, stride=stride, peaks=self.peaks, width=trace.width)
         self.fields = fields = self.stepper.fields
         # A closed loop magnifies errors where its links come near to lining up.
         fields.rtol = max(options.rtol / 10, 1e-13) if program.closing else options.rtol
         fields.stiff, fields.step, fields.has_jumps = options.method == "stiff", 1e-4, bool(program.equations.opaques)
-        state.engine.fields.evaluate = kernels.evaluation()
+        state.engine.fields.all_rates = kernels.all_rates()
         if trace.times is not None:
             self.stepper.set(times=trace.times, time_count=len(trace.times))
         self.cells: Ints = np.empty(0, dtype=np.int64)
@@ -69,7 +69,7 @@ class Integrator:
         """Start a stretch in the present modes, with one more guard."""
         state, fields = self.state, self.fields
         vector = state.station.vector(extra.cell)
-        state.engine.set(vector=vector, quick=kernels.evaluation())
+        state.engine.set(vector=vector).fields.fused.code = 0
         watch(state, extra)
         self.cells, self._is_fused = vector.kept["state_cells"], False
         self.work[accuracy.CARRY] = fields.has_jacobian = fields.radius_due = 0
@@ -125,21 +125,22 @@ class Integrator:
         else:
             fields.attempt, fields.interpolate = explicit.attempt(), explicit.interpolate()
         fields.cross = crossing.cross()
-        return stepping.advance(self.state.engine.raw, self.stepper.raw)
+        return stepping.advance(self.state.engine.fields, self.fields)
 
     def _fuse_if_it_pays(self) -> None:
         state, fields = self.state, self.fields
         if self._steps_in[state.plan] + (fields.end - state.time) / fields.step < _FUSING_PAYS:
             return
         self._is_fused = True
-        if (fused := state.station.fused) is not None:
-            state.engine.set(fused=fused.function.record(), places=fused.places, quick=kernels.fused_evaluation())
+        rates, guards = state.engine.kept["vector"].kept["rate_cells"], state.guard_cells[0]
+        if fused := state.station.fused((*rates.tolist(), *guards[: state.engine.fields.guard_count].tolist())):
+            state.engine.set(fused=fused)
 
     def _longest_explicit_step(self) -> float:
         state = self.state
         memory = state.memory.copy()
-        stepping.begin(state.engine.raw, self.stepper.raw)
-        estimate_radius(state.engine.raw, self.stepper.raw, state.time)
+        stepping.begin(state.engine.fields, self.fields)
+        estimate_radius(state.engine.fields, self.fields, state.time)
         state.memory[:] = memory
         return REACH / float(self.fields.radius) if self.fields.radius else math.inf
 
@@ -147,10 +148,10 @@ class Integrator:
         """Go implicit when stability, not accuracy, limits the explicit step, and back when that gains nothing."""
         fields = self.fields
         step, was_stiff = fields.step, bool(fields.stiff)
-        self._interval = min(4 * self._interval, _RAREST_CHECK)
+        self._interval = min(10 * self._interval, _RAREST_CHECK)
         long = was_stiff or fields.steps + (end - self.state.time) / step > _RAREST_CHECK
         if long and self.options.method == "auto" and self.state.engine.fields.vector.core <= _LARGEST_STIFF:
             fields.stiff = step > (1.0 if was_stiff else 0.6) * self._longest_explicit_step()
             if fields.stiff:
                 self._allocate_matrices()
-        self._next_check = fields.steps + (2 * _FIRST_CHECK if fields.stiff and not was_stiff else self._interval)
+        self._next_check = fields.steps + (8 * _FIRST_CHECK if fields.stiff and not was_stiff else self._interval)

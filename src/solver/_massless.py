@@ -32,13 +32,13 @@ def arrange(state: State) -> Massless:
         speeds = memory[cells]
         if cell is not None:
             memory[cell] += 1.0
-        kernels.refresh(state.engine.raw)
+        kernels.refresh(state.engine.fields)
         memory[cells] = speeds
         return memory.take(watched)
 
     moved = np.array([response(cell) for cell in cells]).T
     base = response(None)[:, None]
-    kernels.measure(state.engine.raw)
+    kernels.measure(state.engine.fields)
     noise = np.abs(base) + np.abs(moved)
     noise[:count] += state.sizes[1]
     slopes = np.where(np.abs(moved - base) > 1e-11 * noise, moved - base, 0.0)

@@ -24,18 +24,18 @@ class SciPyIntegrator(Integrator):
 
     def _rates(self, time: float, y: Floats) -> Floats:
         y, rates = np.ascontiguousarray(y), np.empty(len(self.cells) + self.state.engine.fields.guard_count)
-        kernels.evaluate(self.state.engine.raw, float(time), y.ctypes.data, rates.ctypes.data)
+        kernels.evaluate(self.state.engine.fields, float(time), y.ctypes.data, rates.ctypes.data, kernels.WHOLE)
         return rates
 
     def _slack(self, time: float, y: Floats) -> float:
         self._rates(time, y)
-        kernels.measure(self.state.engine.raw)
+        kernels.measure(self.state.engine.fields)
         return float(slack(self.state).min(initial=1.0))
 
     def _step(self) -> int:
         state, fields, size = self.state, self.fields, len(self.cells)
         start, end = state.time, min(fields.end, state.time + _STEPS_PER_CALL * fields.step)
-        stepping.begin(state.engine.raw, self.stepper.raw)
+        stepping.begin(state.engine.fields, self.fields)
         y = np.concatenate([state.memory[self.cells], np.zeros(state.engine.fields.guard_count)])
         floors = np.where(np.arange(len(y)) < size, 1e-4 * fields.rtol, 1e-9)
 
@@ -63,8 +63,8 @@ class SciPyIntegrator(Integrator):
             time, nudge = min(end, time + nudge), 2 * nudge
         self._sample(result, time)
         state.memory[0], state.memory[self.cells] = time, result.sol(time)[:size]
-        stepping.begin(state.engine.raw, self.stepper.raw)
-        accuracy.note_peaks(state.engine.raw, self.stepper.raw)
+        stepping.begin(state.engine.fields, self.fields)
+        accuracy.keep_peaks(state.engine.fields, self.fields)
         fields.steps += len(result.t)
         if result.status == 0:
             fields.step = max(np.diff(result.t).max(), fields.step * (len(result.t) < _STEPS_PER_CALL / 2))
@@ -72,7 +72,7 @@ class SciPyIntegrator(Integrator):
             return stepping.VIOLATED if result.status == 1 else stepping.FAILED
         return (
             stepping.STALE_PLAN
-            if not plan_holds(state.engine.raw)
+            if not plan_holds(state.engine.fields)
             else stepping.REACHED
             if time >= fields.end
             else stepping.PAUSED

@@ -55,7 +55,7 @@ class State:
     def __init__(self, model: Model, horizon: float | None = 1.0) -> None:
         self.model, self.program = model, model.program
         program = model.program
-        self.memory = np.zeros(2 * program.length + 256)
+        self.memory = np.zeros(program.length + 256)
         self.memory[: program.length] = model.memory
         self.inputs = Inputs(model, self.memory, horizon)
         self.engine = self._new_engine().set(memory=self.memory)
@@ -66,7 +66,7 @@ class State:
         self.massless: Massless | None = None
         self.station: Station
         self.plan: Plan
-        take_up(self.engine.raw)
+        take_up(self.engine.fields)
 
     def _new_engine(self) -> Record:
         return self.model.engine.copy()
@@ -99,7 +99,7 @@ class State:
         self.memory[self.program.flag_cells] = discrete.flags
         if discrete.pieces:
             self._pieces[:] = discrete.pieces
-        take_up(self.engine.raw)
+        take_up(self.engine.fields)
 
     def read_modes(self) -> None:
         """After a kernel has changed them."""
@@ -112,12 +112,12 @@ class State:
     def load_inputs(self) -> float:
         """Take up the time laws from the present on, and return their next breakpoint."""
         end = self.inputs.load(self.memory, self.engine)
-        kernels.read_laws(self.engine.raw)
+        kernels.read_laws(self.engine.fields)
         return end
 
     def peek(self) -> None:
         """Work out the guards from the memory as it stands, without solving for anything."""
-        kernels.peek(self.engine.raw)
+        kernels.peek(self.engine.fields)
 
     def install(self, fresh: bool = False) -> None:
         """Hand the kernels the plan for the present modes."""
@@ -126,18 +126,18 @@ class State:
         self.plan = plan = station.plan
         if engine.kept.get("plan") is not station.record:
             end = program.length + len(plan.scratch_values)
-            if end + program.length > len(self.memory):  # A fused function writes its values after the plan's cells.
+            if end > len(self.memory):
                 self.memory = np.concatenate([self.memory, np.zeros(end)])
                 engine.set(memory=self.memory)
             if plan.massless:
                 engine.set(drift=self.model.linked(program.drift))
             engine.set(plan=station.record)
-        kernels.install(engine.raw)
+        kernels.install(engine.fields)
 
     def refresh(self) -> None:
         """Solve for everything that follows from the time and the states."""
-        kernels.refresh(self.engine.raw)
-        kernels.measure(self.engine.raw)
+        kernels.refresh(self.engine.fields)
+        kernels.measure(self.engine.fields)
         self.pass_on_interrupt()
 
     def pass_on_interrupt(self) -> None:

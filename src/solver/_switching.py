@@ -41,7 +41,7 @@ def guess_switches(state: State) -> None:
     """Set the switches from the memory as it stands, which is right for all that depend on no force."""
     for _ in range(trials.MOST_GUESSES):
         state.peek()
-        if not follow_switches(state.engine.raw):
+        if not follow_switches(state.engine.fields):
             return
 
 
@@ -85,7 +85,7 @@ class Search:
             self._state,
             len(self._program.contacts) - len(self._state.pinned.keys() & self._program.contacts),
         )
-        trials.guess(state.engine.raw)
+        trials.guess(state.engine.fields)
         state.read_modes()
         first = state.discrete()
         stack = [self._first_choices(first)]
@@ -133,7 +133,7 @@ class Search:
             if self._slips_both_ways(j) and not ((own := self._constraints[j].friction) and own.engages)
         ]
         state.restore(modes.with_modes(dict.fromkeys(free, Mode.OFF)))
-        trials.unkick(state.engine.raw)
+        trials.unkick(state.engine.fields)
         state.install()
         state.refresh()
         rates = dict(zip(self._program.contacts, self._program.slip_rates(state.memory).tolist(), strict=True))
@@ -156,7 +156,7 @@ class Search:
     def _try(self, replan: bool) -> Iterable[Discrete] | None:
         """Solve in the state's modes. Returns the candidates that its violations suggest, best first, or None."""
         state = self._state
-        if trials.engage(state.engine.raw):
+        if trials.engage(state.engine.fields):
             state.read_modes()
         now = state.discrete()
         self._tried.add(now)
@@ -164,7 +164,7 @@ class Search:
             state.install(fresh)
             if (verdict := self._solve()) < trials.STALE:
                 break
-            trials.unkick(state.engine.raw)
+            trials.unkick(state.engine.fields)
         verdict %= trials.STALE
         if (state.plan.pivot_cells or state.plan.weak) and (passing := self._passing()):
             ways = itertools.product((Mode.FORWARD, Mode.BACKWARD), repeat=len(passing))
@@ -200,7 +200,7 @@ class Search:
     def _solve(self) -> int:
         state = self._state
         self._jump = None
-        if trials.kick(state.engine.raw):
+        if trials.kick(state.engine.fields):
             self._jump = Jump({j: goal for j, goal in enumerate(state.notes[JUMP].tolist()) if not math.isnan(goal)})
         state.massless = massless = arrange(state) if state.plan.massless else None
         if massless is not None and not self._jump:
@@ -209,7 +209,7 @@ class Search:
             if np.any(np.abs(imbalance) > 1e-8 * state.sizes[1] + 1e-18):
                 massless.kicks[: len(imbalance)] = -imbalance / SNAP_TIME
                 self._jump = Jump({}, snaps=True)
-        verdict = trials.judge(state.engine.raw)
+        verdict = trials.judge(state.engine.fields)
         state.pass_on_interrupt()
         return verdict
 

@@ -166,7 +166,7 @@ class Trace:
         engine = segment.engine.copy().set(memory=segment.memory.copy(), stale=1)
         engine.fields.massless.factored = 0
         where = address_of(samples), len(samples), self.width, address_of(cells), len(cells), address_of(values)
-        kernels.replay(engine.raw, *where)
+        kernels.replay(engine.fields, *where)
         return values
 
     def _rates(self, segment: _Segment, samples: Floats, cells: Ints, step: float = 1e-6) -> Floats:

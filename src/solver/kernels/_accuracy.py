@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ._lanes import LANES, larger, largest, load, spread, store
 from ._native import floats, helper, inline, ints, kernel, layout
 
 STEPPER = layout(
@@ -13,10 +14,12 @@ STEPPER = layout(
     "end step longest rtol energy_floor factored_step radius radius_step next_sample spacing thinning phase_start",
 )
 
-STATE, SIZES, CARRY, CHANGE, ALLOWED, POINT, RATE, LOW, HIGH = range(9)
-DENSE = 9
+STATE, SIZES, CARRY, CHANGE, ALLOWED, POINT, RATE, LOW, HIGH, PEAKS, FLOORS = range(11)
+IS_KIND = 11
+"""Row IS_KIND + kind is 1 for the variables of that kind, and 0 elsewhere."""
+DENSE = IS_KIND + 5
 """Rows DENSE to DENSE + 6 hold the coefficients of θ to θ⁷ in the interpolant of a step."""
-STAGES = 16
+STAGES = DENSE + 7
 """Row STAGES holds the rates at the start of a step, and row END those at its end."""
 END = STAGES + 12
 ROWS = STAGES + 16
@@ -32,7 +35,31 @@ def row(s: Any, index: int) -> int:
 
 
 @helper
-def allow(e: Any, s: Any, h: float) -> None:
+def clear_rows(e: Any, s: Any) -> None:
+    """Make the work area ready for the present vector. Only the rounding that is carried stays."""
+    work, size = floats(s.work), e.vector.size
+    for index in range(ROWS):
+        for i in range(0, size + e.guard_count + LANES if index != CARRY else 0, LANES):
+            store(row(s, index), i, spread(1.0 if index == ALLOWED else 0.0))
+    for i in range(size):
+        work[s.stride * (IS_KIND + ints(e.vector.kinds)[2 * i]) + i] = 1.0
+        work[s.stride * PEAKS + i] = floats(s.peaks)[ints(e.vector.state_cells)[i]]
+
+
+@helper
+def _set_floors(e: Any, s: Any) -> None:
+    m, kinds, floors = floats(e.memory), ints(e.vector.kinds), floats(row(s, FLOORS))
+    for i in range(e.vector.size):
+        if kinds[2 * i] == SPEED:
+            floors[i] = max(1e-4 * m[e.present], 1e-9)
+        elif kinds[2 * i] == DEFLECTION:
+            floors[i] = max(1e-4 * m[e.present + 1] * m[kinds[2 * i + 1]], 1e-15)
+        else:
+            floors[i] = 1.0 if kinds[2 * i] == POSITION else 1e-6 if kinds[2 * i] == OTHER else s.energy_floor
+
+
+@helper
+def allow(e: Any, s: Any, h: float, measured: int) -> None:
     """Fill the row ALLOWED with the error that each variable may make in this step.
 
     A position is held to an absolute error, since it grows without bound. Other variables are
@@ -40,32 +67,27 @@ def allow(e: Any, s: Any, h: float) -> None:
     is held relative to its gain over a few steps. Each guard is integrated too, loosely, only so
     that steps stay short enough to see it move.
     """
-    m, peaks, kinds, cells = floats(e.memory), floats(s.peaks), ints(e.vector.kinds), ints(e.vector.state_cells)
-    y, change, allowed = floats(row(s, STATE)), floats(row(s, CHANGE)), floats(row(s, ALLOWED))
-    first, last = floats(row(s, STAGES)), floats(row(s, END))
-    speed, force = m[e.present], m[e.present + 1]
-    gain, rounding = 0.0, 2e-15 * min(h, 1e-3) * speed / s.rtol
-    for i in range(e.vector.size):
-        if kinds[2 * i] == ENERGY:
-            gain = max(gain, h * peaks[cells[i]], abs(change[i]))
-    for i in range(e.vector.size):
-        kind, peak = kinds[2 * i], peaks[cells[i]]
-        size = max(abs(y[i]), abs(y[i] + change[i]), 0.01 * peak)
-        if kind == POSITION:
-            size = 1 + abs(change[i])
-        elif kind == SPEED:
-            size = max(size, 1e-4 * speed, 1e-9)
-        elif kind == DEFLECTION:
-            size = max(size, 1e-4 * force * m[kinds[2 * i + 1]], 1e-15) + rounding
-        elif kind == OTHER:
-            size = max(size, 1e-6)
-        else:
-            size = 30 * max(abs(change[i]), h * peak, 1e-3 * gain) + s.energy_floor
-        allowed[i] = s.rtol * size
-    sizes = ints(e.guard_sizes)
+    if measured:
+        _set_floors(e, s)
+    m, count, zero = floats(e.memory), e.vector.size, spread(0.0)
+    rounding, gains = 2e-15 * min(h, 1e-3) * m[e.present] / s.rtol, zero
+    for i in range(0, count, LANES):
+        gain = larger(load(row(s, PEAKS), i) * h, load(row(s, CHANGE), i))
+        gains = larger(gains, gain * load(row(s, IS_KIND + ENERGY), i))
+    least_gain = spread(1e-3 * largest(gains))
+    for i in range(0, count, LANES):
+        y, change, peak = load(row(s, STATE), i), load(row(s, CHANGE), i), load(row(s, PEAKS), i)
+        is_position, is_energy = load(row(s, IS_KIND + POSITION), i), load(row(s, IS_KIND + ENERGY), i)
+        level = larger(larger(peak * 0.01, y), y + change) * (spread(1.0) - is_position - is_energy)
+        size = larger(load(row(s, FLOORS), i), level) + load(row(s, IS_KIND + DEFLECTION), i) * rounding
+        size = (
+            size + larger(zero, change) * is_position + larger(larger(least_gain, peak * h), change) * is_energy * 30.0
+        )
+        store(row(s, ALLOWED), i, larger(spread(1e-300), size * s.rtol))
+    allowed, first, last = floats(row(s, ALLOWED)), floats(row(s, STAGES)), floats(row(s, END))
     for k in range(e.guard_count):
-        i = e.vector.size + k
-        allowed[i] = h * max(1e-6, 100 * s.rtol) * (max(abs(first[i]), abs(last[i])) + m[sizes[k]] + 1e-12)
+        i, guard_size = count + k, m[ints(e.guard_sizes)[k]]
+        allowed[i] = h * max(1e-6, 100 * s.rtol) * (max(abs(first[i]), abs(last[i])) + guard_size + 1e-12)
 
 
 @helper
@@ -75,10 +97,18 @@ def nudge(e: Any, s: Any, i: int) -> float:
     return 1e-6 * float(1.0 if kind == POSITION else size if kind == DEFLECTION else max(size, 1e-6))
 
 
-@kernel
+@helper
 def note_peaks(e: Any, s: Any) -> None:
     """Keep the largest value of each state so far, and the largest rate of each energy."""
-    peaks, kinds, cells = floats(s.peaks), ints(e.vector.kinds), ints(e.vector.state_cells)
-    y, rate = floats(row(s, STATE)), floats(row(s, STAGES))
+    for i in range(0, e.vector.size, LANES):
+        is_energy = load(row(s, IS_KIND + ENERGY), i)
+        value = load(row(s, STAGES), i) * is_energy + load(row(s, STATE), i) * (spread(1.0) - is_energy)
+        store(row(s, PEAKS), i, larger(load(row(s, PEAKS), i), value))
+
+
+@kernel
+def keep_peaks(e: Any, s: Any) -> None:
+    """By cell, for the stretches that follow."""
+    note_peaks(e, s)
     for i in range(e.vector.size):
-        peaks[cells[i]] = max(peaks[cells[i]], abs(rate[i] if kinds[2 * i] == ENERGY else y[i]))
+        floats(s.peaks)[ints(e.vector.state_cells)[i]] = floats(row(s, PEAKS))[i]

@@ -7,10 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ._accuracy import CARRY, CHANGE, END, HIGH, LOW, SIZES, STAGES, STATE, allow, note_peaks, row
+from ._accuracy import (
+    CARRY,
+    CHANGE,
+    END,
+    HIGH,
+    LOW,
+    SIZES,
+    STAGES,
+    STATE,
+    allow,
+    clear_rows,
+    keep_peaks,
+    note_peaks,
+    row,
+)
 from ._crossing import change_at, comes_close, note_starts, note_stops, slack, state_at
 from ._engine import WEAKEST_PIVOT
-from ._evaluate import evaluate, measure
+from ._evaluate import WHOLE, evaluate, measure
 from ._lanes import LANES, load, store
 from ._native import floats, helper, ints, invoke, kernel
 from ._radius import REACH, estimate_radius
@@ -53,7 +67,7 @@ def _sample(e: Any, s: Any, t: float, h: float, until: float) -> None:
 @helper
 def _restart(e: Any, s: Any, t: float) -> bool:
     """Evaluate at the row STATE. True if a guard is violated there; the row LOW has the slack."""
-    evaluate(e, t, row(s, STATE), row(s, STAGES))
+    evaluate(e, t, row(s, STATE), row(s, STAGES), WHOLE)
     measure(e)
     m = floats(e.memory)
     for k in range(3):
@@ -97,9 +111,7 @@ def _accumulate(e: Any, s: Any) -> None:
 
 @helper
 def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
-    first, last = floats(row(s, STAGES)), floats(row(s, END))
-    start, peak = t, 0.0
-    exponent, growth = (-0.25 if s.stiff else -0.125), 10.0
+    start, peak, growth = t, 0.0, 10.0
     while t < s.end:
         if s.steps >= s.budget or (not s.times and s.sample_count + MOST_SAMPLES_PER_STEP + 2 > s.capacity):
             return PAUSED, t
@@ -110,11 +122,12 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         s.step = min(s.step, s.longest, math.inf if s.stiff else REACH / s.radius)
         later = s.end if t + 1.01 * s.step >= s.end else t + s.step
         h = later - t
-        s.measuring = e.quick == e.evaluate or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
+        s.measuring = not e.fused.code or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
         error = invoke(s.attempt, (e, s, t, h))
         # A vibration's error comes and goes within each cycle, so the step grows only as its peaks allow.
         peak = max(error, _FADING * peak) if error <= 1 else peak
-        factor = min(growth, max(0.1, 0.9 * (max(error, peak) + 1e-30) ** exponent))
+        root = math.sqrt(math.sqrt(max(error, peak) + 1e-30))
+        factor = min(growth, max(0.1, 0.9 / (root if s.stiff else math.sqrt(root))))
         # No step is short enough for a jump, or for a start like that of √t.
         unavoidable = (s.has_jumps or t == start) and h < 1e-11 * max(abs(t), 1e-2) and math.isfinite(error)
         if error > 1 and not unavoidable:
@@ -152,8 +165,8 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
             if wanted:
                 _sample(e, s, t, h, later)
             _accumulate(e, s)
-            for i in range(e.vector.size + e.guard_count):
-                first[i] = last[i]
+            for i in range(0, e.vector.size + e.guard_count, LANES):
+                store(row(s, STAGES), i, load(row(s, END), i))
             for k in range(e.guard_count):
                 floats(row(s, LOW))[k] = floats(row(s, HIGH))[k]
             for k in range(3):
@@ -169,11 +182,12 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
 def begin(e: Any, s: Any) -> None:
     """Load the work area from the memory, with the row ALLOWED as if for a step that changes nothing."""
     m, y, cells = floats(e.memory), floats(row(s, STATE)), ints(e.vector.state_cells)
+    clear_rows(e, s)
     for i in range(e.vector.size):
-        y[i], floats(row(s, CHANGE))[i] = m[cells[i]], 0.0
+        y[i] = m[cells[i]]
     _restart(e, s, m[0])
     note_starts(e, s)
-    allow(e, s, s.step)
+    allow(e, s, s.step, WHOLE)
 
 
 @kernel
@@ -185,4 +199,5 @@ def advance(e: Any, s: Any) -> int:
     for i in range(e.vector.size):
         m[cells[i]] = y[i]
     _restart(e, s, t)
+    keep_peaks(e, s)
     return status

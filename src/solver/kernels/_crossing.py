@@ -6,7 +6,7 @@ from typing import Any
 
 from ._accuracy import DENSE, END, HIGH, LOW, POINT, RATE, STAGES, STATE, STEPPER, row
 from ._engine import ABSOLUTE_ZERO, ENGINE, RELATIVE_ZERO
-from ._evaluate import evaluate, measure
+from ._evaluate import WHOLE, evaluate, measure
 from ._lanes import LANES, load, store
 from ._native import entry, floats, helper, ints
 from ._watches import STARTING, STOPPING
@@ -72,7 +72,7 @@ def note_stops(e: Any, s: Any) -> None:
 def _probe(e: Any, s: Any, t: float, h: float, theta: float) -> bool:
     """Evaluate within the step, leaving the slack of each guard in the row RATE."""
     state_at(s, theta, e.vector.core, row(s, POINT))
-    evaluate(e, t + theta * h, row(s, POINT), row(s, RATE))
+    evaluate(e, t + theta * h, row(s, POINT), row(s, RATE), WHOLE)
     measure(e)
     return slack(e, row(s, RATE), row(s, RATE))
 

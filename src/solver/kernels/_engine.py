@@ -33,7 +33,7 @@ MASSLESS = layout("balance count solved cells net_forces mixed mix kicks jacobia
 _CELLS = "speeds accelerations forces flags sizes present whens switch_guards scratch zero changing rates"
 _COUNTS = "speed_count constraint_count switch_count curve_count rate_count damper_count force_term_count"
 ENGINE = layout(
-    f"evaluate quick places memory stale terms term_count laws law_count {_CELLS} {_COUNTS} size_offset closing "
+    f"all_rates memory stale terms term_count laws law_count {_CELLS} {_COUNTS} size_offset closing "
     "constraints switches curves periods watched notes old_speeds pieces new_flags new_pieces "
     "guard_count guard_cells guard_sizes guard_flags guard_signs guard_levels",
     "origin leniency still moved",

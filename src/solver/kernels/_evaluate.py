@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from ._dense import factor, substitute
 from ._engine import ENGINE, FUNCTION, GROUP_WIDTH
-from ._native import call, entry, floats, helper, ints, invoke, kernel
+from ._native import call, entry, floats, helper, inline, ints, invoke, kernel
 
 
 @entry(FUNCTION, int)
@@ -216,17 +218,9 @@ def peek(e: Any) -> None:
     measure(e)
 
 
-@helper
-def _load(e: Any, time: float, state: int) -> None:
-    m, y, cells = floats(e.memory), floats(state), ints(e.vector.state_cells)
-    m[0] = time
-    for i in range(e.vector.core):
-        m[cells[i]] = y[i]
-
-
-@entry(ENGINE, float, int, int)
-def evaluation(e: Any, time: float, state: int, rate: int) -> float:
-    _load(e, time, state)
+@entry(ENGINE, int)
+def all_rates(e: Any, rate: int) -> float:
+    """Bring the memory into line, and write the rates of the states, followed by the guards, to the address `rate`."""
     refresh(e)
     m, f, size = floats(e.memory), floats(rate), e.vector.size
     for i in range(size):
@@ -236,26 +230,31 @@ def evaluation(e: Any, time: float, state: int, rate: int) -> float:
     return 0.0
 
 
-@entry(ENGINE, float, int, int)
-def fused_evaluation(e: Any, time: float, state: int, rate: int) -> float:
-    """The same rates and guards from a plan's own function, which leaves the rest of the memory as it was."""
-    _load(e, time, state)
-    if e.law_count:
-        read_laws(e)
-    call(e.fused.code, e.memory + 8 * e.fused.output, e.memory, e.fused.closure)
-    m, f, size, places = floats(e.memory), floats(rate), e.vector.size, ints(e.places)
-    rates, guards, signs, levels = ints(e.vector.rate_cells), ints(e.guard_cells), e.guard_signs, e.guard_levels
-    for i in range(size):
-        f[i] = m[places[rates[i]]]
-    for k in range(e.guard_count):
-        f[size + k] = floats(signs)[k] * (m[places[guards[k]]] - floats(levels)[k])
-    return 0.0
+@inline
+def rates(e: Any, rate: int, whole: bool) -> None:
+    """Unless the `whole` memory is wanted, a plan's own function may give the same, and leave the memory as it was."""
+    if whole or not e.fused.code:
+        invoke(e.all_rates, (e, rate))
+    else:
+        if e.law_count:
+            read_laws(e)
+        call(e.fused.code, rate, e.memory, e.fused.closure)
+        guards = floats(rate + 8 * e.vector.size)
+        for k in range(e.guard_count):
+            guards[k] = floats(e.guard_signs)[k] * (guards[k] - floats(e.guard_levels)[k])
 
 
 @kernel
-def evaluate(e: Any, time: float, state: int, rate: int) -> None:
-    """Write the rates of the states at the address `state`, followed by the guards, to the address `rate`."""
-    invoke(e.evaluate, (e, time, state, rate))
+def evaluate(e: Any, time: float, state: int, rate: int, whole: int) -> None:
+    """The `rates` at a time, and at the states at the address `state`."""
+    m, y, cells = floats(e.memory), floats(state), ints(e.vector.state_cells)
+    m[0] = time
+    for i in range(e.vector.core):
+        m[cells[i]] = y[i]
+    rates(e, rate, whole != 0)
+
+
+WHOLE, QUICK = np.array([1, 0])
 
 
 @kernel

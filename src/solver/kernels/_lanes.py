@@ -1,24 +1,30 @@
-"""Eight floats side by side, for the kernels. They add, subtract and multiply, also with a single float.
+"""Eight floats side by side, for the kernels. They take + - * / with each other, or with a float on the right.
 
 A small machine has too few states for LLVM to vectorize a loop over them by itself. Rows that are
-read this way are padded, and what stands in the padding means nothing.
+read this way are padded, with zeros where their sums are used.
 """
 
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils as _cgutils
+
+from ..._types import Floats
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _extending: Any = extending
-_types: Any = types
+_numba_types: Any = types
+cgutils: Any = _cgutils
+_intrinsic: Callable[[Callable[..., Any]], Any] = _extending.intrinsic
 
 
-class _LanesType(_types.Type):  # type: ignore[misc]
+class _LanesType(_numba_types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(name="machdyn_lanes")
 
@@ -32,24 +38,33 @@ class _Model(_extending.models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _VECTOR)
 
 
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(ir.Constant(_VECTOR, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", right, left), right, left)
+
+
 def _define(operation: Any, instruction: str) -> None:
     def typer(left: Any, right: Any) -> Any:
         return _lanes if left == _lanes and right in (_lanes, types.float64) else None
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = values
-        if signature.args[1] != _lanes:
-            first = builder.insert_element(ir.Constant(_VECTOR, None), right, ir.IntType(32)(0))
-            right = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
-        return getattr(builder, instruction)(left, right, flags=["contract"])
+        return getattr(builder, instruction)(values[0], _spread(builder, values[1]), flags=["contract"])
 
     _extending.type_callable(operation)(lambda context: typer)
     for other in (_LanesType, types.float64):
         _extending.lower_builtin(operation, _LanesType, other)(build)
 
 
-for _operation, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
-    _define(_operation, _instruction)
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 def _pointer(builder: Any, address: Any, index: Any) -> Any:
@@ -71,6 +86,80 @@ def _store(context: Any, address: Any, index: Any, value: Any) -> Any:
     return types.void(types.int64, types.int64, _lanes), build
 
 
-load = _extending.intrinsic(_load)
+load = _intrinsic(_load)
 """The floats from `index` on, in the row at `address`."""
-store = _extending.intrinsic(_store)
+store = _intrinsic(_store)
+
+
+@_intrinsic
+def spread(context: Any, value: Any) -> Any:
+    return _lanes(types.float64), lambda context, builder, signature, values: _spread(builder, values[0])
+
+
+@_intrinsic
+def larger(context: Any, left: Any, right: Any) -> Any:
+    """Of `left` and the size of `right`. A NaN on the right is passed over."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        size = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), "llvm.fabs.v8f64")
+        return _larger(builder, values[0], builder.call(size, [values[1]]))
+
+    return _lanes(_lanes, _lanes), build
+
+
+@_intrinsic
+def largest(context: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        for shift in (4, 2, 1):
+            order = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [k ^ shift for k in range(LANES)])
+            vector = _larger(builder, vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(_lanes), build
+
+
+@_intrinsic
+def is_number(context: Any, lanes: Any) -> Any:
+    """Whether no lane is NaN."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        undefined = builder.bitcast(builder.fcmp_unordered("uno", values[0], values[0]), ir.IntType(LANES))
+        return builder.icmp_unsigned("==", undefined, undefined.type(0))
+
+    return types.boolean(_lanes), build
+
+
+def row_sums(weights: Floats) -> Any:
+    """Makes `f(k, rows, stride, start, h, memory, cells, count)`, with the weights compiled in.
+
+    For i below `count`, it sets memory[cells[i]] = start[i] + h · Σ weights[k, j] · rows[j · stride + i].
+    These sums are taken one by one: then a position does not wait for the latest accelerations, and
+    the processor works on several stages at once.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        k, rows, stride, start, h, memory, cells, count = values
+        rows, start, memory = (builder.inttoptr(x, ir.DoubleType().as_pointer()) for x in (rows, start, memory))
+        cells, done = builder.inttoptr(cells, k.type.as_pointer()), builder.append_basic_block()
+        cases, fused = builder.switch(k, done), {"flags": ["contract"]}
+        for number, own in enumerate(weights):
+            cases.add_case(k.type(number), block := builder.append_basic_block())
+            builder.position_at_end(block)
+            with cgutils.for_range(builder, count) as loop:
+                total = h.type(0.0)
+                for n, j in enumerate(own.nonzero()[0].tolist()):
+                    rate = builder.load(builder.gep(rows, [builder.add(builder.mul(stride, k.type(j)), loop.index)]))
+                    term = builder.fmul(rate, h.type(float(own[j])), **fused)
+                    total = builder.fadd(total, term, **fused) if n else term
+                first = builder.load(builder.gep(start, [loop.index]))
+                target = builder.gep(memory, [builder.load(builder.gep(cells, [loop.index]))])
+                builder.store(builder.fadd(first, builder.fmul(h, total, **fused), **fused), target)
+            builder.branch(done)
+        builder.position_at_end(done)
+        return context.get_dummy_value()
+
+    def typer(context: Any, k: Any, rows: Any, stride: Any, start: Any, h: Any, memory: Any, cells: Any, n: Any) -> Any:
+        return types.void(*[types.int64] * 4, types.float64, *[types.int64] * 3), build
+
+    return _intrinsic(typer)

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, typeof_impl
 
 from ..._compiling import cached
 
@@ -25,11 +25,27 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _intrinsic: Any = intrinsic
 _njit: Any = numba.njit
 _types: Any = types
+_typeof: Any = numba.typeof
+
+
+class _Kernel:
+    """After its first call it goes past Numba's look at the arguments' types, which costs more than most kernels."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher, self._numba_type_ = dispatcher, _types.Dispatcher(dispatcher)
+        self._entry: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self._entry = self._dispatcher.compile(tuple(map(_typeof, arguments)))
+        return self._entry(*arguments)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
 
 
 def kernel(function: _Function) -> _Function:
-    """A compiled function that Python calls. It is compiled once per installation."""
-    return cast(_Function, cached(_njit, function, error_model="numpy", nogil=True, no_cfunc_wrapper=True))
+    """A compiled function that Python calls, always with the same types, and that others may call."""
+    return cast(_Function, _Kernel(cached(_njit, function, error_model="numpy", nogil=True, no_cfunc_wrapper=True)))
 
 
 def helper(function: _Function) -> _Function:
@@ -115,28 +131,36 @@ def address_of(array: Any) -> int:
 _first_byte = ctypes.c_char.from_buffer
 
 
+class _Fields(ctypes.Structure):
+    @property
+    def data(self) -> Self:
+        """Where Numba looks for the memory of a record."""
+        return self
+
+
+_typeof_impl: Any = typeof_impl
+_typeof_impl.register(_Fields)(lambda fields, context: fields._numba_type_)
+
+
 @functools.cache
 def _structure(dtype: np.dtype[Any]) -> Any:
-    """The ctypes class with the same layout."""
+    """The ctypes class with the same layout. Numba takes one far faster than a NumPy record."""
     if dtype.names is None:
         return np.ctypeslib.as_ctypes_type(dtype)
-    return type("Fields", (ctypes.Structure,), {"_fields_": [(name, _structure(dtype[name])) for name in dtype.names]})
+    fields = [(name, _structure(dtype[name])) for name in dtype.names]
+    return type("Fields", (_Fields,), {"_fields_": fields, "_numba_type_": numba.from_dtype(dtype)})
 
 
 class Record:
     """A record for the kernels, which keeps alive the arrays whose addresses it holds.
 
-    Kernels take `raw`. Python reads and writes numbers as attributes of `fields`, or by `set`.
+    Kernels take its `fields`. Python reads and writes numbers as attributes of those, and anything by `set`.
     """
 
     def __init__(self, dtype: np.dtype[Any], fields: Any = None) -> None:
         self.dtype = dtype
         self.fields: Any = _structure(dtype)() if fields is None else fields
         self.kept: dict[str, Any] = {}
-
-    @functools.cached_property
-    def raw(self) -> Any:
-        return np.frombuffer(memoryview(self.fields).cast("B"), self.dtype)[0]
 
     def set(self, **values: Any) -> Self:
         """Numbers, arrays and other records."""

@@ -6,7 +6,8 @@ import math
 from typing import Any
 
 from ._accuracy import POINT, RATE, STAGES, STATE, nudge, row
-from ._native import floats, invoke, kernel
+from ._evaluate import QUICK, evaluate
+from ._native import floats, kernel
 
 REACH = 4.0
 """The longest explicit step, times the spectral radius.
@@ -30,7 +31,7 @@ def estimate_radius(e: Any, s: Any, t: float) -> None:
         point[i] = y[i] + nudge(e, s, i) * math.cos(1.0 + i * i)
     logarithm = 0.0
     for count in range(_WARM_UP + _ROUNDS):
-        invoke(e.evaluate, (e, t, row(s, POINT), row(s, RATE)))
+        evaluate(e, t, row(s, POINT), row(s, RATE), QUICK)
         growth = 0.0
         for i in range(e.vector.core):
             growth = max(growth, abs(rate[i] - base[i]) / nudge(e, s, i))

@@ -14,7 +14,7 @@ import numpy as np
 from ._accuracy import ALLOWED, CHANGE, DENSE, END, POINT, RATE, STAGES, STATE, STEPPER, allow, nudge, row
 from ._dense import factor, substitute
 from ._engine import ENGINE
-from ._evaluate import evaluate, measure
+from ._evaluate import QUICK, evaluate, measure
 from ._native import complexes, entry, floats, helper, inline, ints
 
 _C = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
@@ -45,7 +45,7 @@ def _differentiate(e: Any, s: Any, t: float) -> None:
         point[j] = y[j]
     for j in range(n):
         point[j] += nudge(e, s, j)
-        evaluate(e, t, row(s, POINT), row(s, RATE))
+        evaluate(e, t, row(s, POINT), row(s, RATE), QUICK)
         for i in range(n):
             jacobian[i * n + j] = (rate[i] - base[i]) / (point[j] - y[j])
         point[j] = y[j]
@@ -59,13 +59,13 @@ def _solve(s: Any, n: int, mode: int) -> None:
 
 
 @helper
-def _stages(e: Any, s: Any, t: float, h: float) -> None:
+def _stages(e: Any, s: Any, t: float, h: float, whole: int) -> None:
     y, point = floats(row(s, STATE)), floats(row(s, POINT))
     for stage in range(3):
         z = floats(row(s, _CHANGES + stage))
         for i in range(e.vector.core):
             point[i] = y[i] + z[i]
-        evaluate(e, t + _C[stage] * h, row(s, POINT), row(s, _RATES + stage))
+        evaluate(e, t + _C[stage] * h, row(s, POINT), row(s, _RATES + stage), whole if stage == 2 else QUICK)
 
 
 @helper
@@ -88,7 +88,7 @@ def _converge(e: Any, s: Any, t: float, h: float) -> bool:
             z[stage * stride + i] = 0.0
     last = math.inf
     for iteration in range(10):
-        _stages(e, s, t, h)
+        _stages(e, s, t, h, s.measuring)
         for i in range(n):
             w[i] = w[n + i] = 0.0
             for stage in range(3):
@@ -101,8 +101,9 @@ def _converge(e: Any, s: Any, t: float, h: float) -> bool:
         _solve(s, n, 1)
         for i in range(e.vector.size):
             change[i] = z[2 * stride + i] if i < n else 0.0
-        measure(e)
-        allow(e, s, h)
+        if s.measuring:
+            measure(e)
+        allow(e, s, h, s.measuring)
         size = 0.0
         for stage in range(3):
             for i in range(n):
@@ -134,7 +135,7 @@ def attempt(e: Any, s: Any, t: float, h: float) -> float:
         if s.has_jacobian == 1:
             return math.inf
         s.has_jacobian = 0
-    _stages(e, s, t, h)
+    _stages(e, s, t, h, s.measuring)
     n, stride, total = e.vector.core, s.stride, e.vector.size + e.guard_count
     z, f, w = floats(row(s, _CHANGES)), floats(row(s, _RATES)), complexes(s.vectors)
     first, change, allowed = floats(row(s, STAGES)), floats(row(s, CHANGE)), floats(row(s, ALLOWED))
@@ -155,8 +156,9 @@ def attempt(e: Any, s: Any, t: float, h: float) -> float:
         if i < n:
             w[i] = error[i]
     _solve(s, n, 0)
-    measure(e)
-    allow(e, s, h)
+    if s.measuring:
+        measure(e)
+    allow(e, s, h, s.measuring)
     worst = 0.0
     for i in range(total):
         relative = abs(w[i].real if i < n else error[i] * h / _EIGENVALUES[0].real) / allowed[i]
