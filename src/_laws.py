@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from . import _profiles as profiles
 from ._errors import MachineError, suggestion, warn
@@ -16,8 +16,7 @@ from ._units import has_unit, positive, to_si, to_si_array
 TABLE_ARGUMENTS = ("time", "speed", "angle", "position")
 
 
-@dataclass(frozen=True)
-class Use:
+class Use(NamedTuple):
     """Where a law is used: the input, its unit, and the stretch of time that the law may fill."""
 
     owner: str
@@ -94,7 +93,7 @@ class _Combined(Law):
     def _profile(self, use: Use) -> Profile:
         if self.multiply and all(any(map(has_unit, side._values())) for side in (self.left, self.right)):
             raise MachineError(f"{use.owner} is a product of two laws with units. Give the unit to one factor only.")
-        use = replace(use, present=0.0)
+        use = use._replace(present=0.0)
         return profiles.Combination(self.left._profile(use), self.right._profile(use), self.multiply)
 
 
@@ -109,7 +108,7 @@ class _ScaledFromPresent(Law):
         return self.law._values()
 
     def _profile(self, use: Use) -> Profile:
-        own = self.law._profile(replace(use, present=use.present / self.factor))
+        own = self.law._profile(use._replace(present=use.present / self.factor))
         return profiles.Combination(own, profiles.constant(self.factor), multiply=True)
 
 

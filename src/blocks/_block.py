@@ -134,6 +134,10 @@ def is_state_dependent(value: object) -> bool:
     return isinstance(value, Formula) or (isinstance(value, Table) and value.over not in (None, "time"))
 
 
+def _inputs_among(declared: Mapping[str, Parameter]) -> dict[str, Input]:
+    return {key: item for key, item in declared.items() if isinstance(item, Input)}
+
+
 class Block(Printable):
     """Base class of every part of a machine. Blocks are immutable.
 
@@ -161,10 +165,12 @@ class Block(Printable):
     name: str
     _given: dict[str, Any]
     _declared: ClassVar[dict[str, Parameter]] = {}
+    _class_inputs: ClassVar[dict[str, Input]] = {}
 
     def __init_subclass__(cls) -> None:
         attributes = {key: item for base in reversed(cls.__mro__) for key, item in vars(base).items()}
         cls._declared = {key: item for key, item in attributes.items() if isinstance(item, Parameter)}
+        cls._class_inputs = _inputs_among(cls._declared)
         if "__init__" not in vars(cls):
             keyword = inspect.Parameter.KEYWORD_ONLY
             cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
@@ -246,7 +252,7 @@ class Block(Printable):
         return own[0] if len(own) == 1 else None
 
     def _inputs(self) -> dict[str, Input]:
-        return {key: item for key, item in self._declared.items() if isinstance(item, Input)}
+        return self._class_inputs if self._declared is type(self)._declared else _inputs_among(self._declared)
 
     def _one_of(self, group: str) -> str:
         """Which of a group of alternatives was given."""

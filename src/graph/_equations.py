@@ -6,6 +6,7 @@ constraints hold is left open here: it is run-time data for the solver.
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -85,6 +86,7 @@ class Equations:
         self.steady = structure.steady
         self.block_forces: dict[str, dict[int, Expr]] = {}
         self.block_motions: dict[str, dict[str, int | None]] = {}
+        self.only_nodes = {part.statement.block: p.node for part in structure.parts for p in part.ports if p.only}
         self.kinetic: dict[str, Expr] = {}
         self.potential: dict[str, Expr] = {}
         self.powers: dict[tuple[str, str], Expr] = {}
@@ -124,6 +126,11 @@ class Equations:
             self._derivatives.update({motion.position: motion.speed, motion.speed: motion.acceleration})
         for name in self.inputs:
             self._derivatives.update({input_symbol(name, k): input_symbol(name, k + 1) for k in (0, 1)})
+
+    @functools.cached_property
+    def units(self) -> dict[str, str | None]:
+        """Of each signal."""
+        return {name: signal.unit for name, signal in self.signals.items()}
 
     def signal(self, name: str) -> Signal:
         if name not in self.signals:

@@ -21,10 +21,11 @@ def find_block(blocks: Mapping[str, Block], name: str) -> tuple[Block, str]:
     """Split "block.rest" into the block and the rest, which may be empty."""
     if not isinstance(name, str):
         raise MachineError(f"Expected a name such as 'motor' or 'gear.b', not {name!r}.")
-    parts = name.split(".")
-    for count in range(len(parts), 0, -1):
-        if (prefix := ".".join(parts[:count])) in blocks:
-            return blocks[prefix], ".".join(parts[count:])
+    prefix = name
+    while prefix:
+        if prefix in blocks:
+            return blocks[prefix], name[len(prefix) + 1 :]
+        prefix = prefix.rpartition(".")[0]
     wrong = name.rpartition(".")[0] or name
     raise MachineError(f"There is no block {wrong!r}, which {name!r} asks for. {suggestion(wrong, blocks)}")
 

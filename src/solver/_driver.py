@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import MachineError, listing, warn
-from .._types import Floats
 from ..blocks._statement import Role
 from ._goal import Goal
 from ._guards import NOTHING
@@ -210,13 +209,14 @@ class Driver:
             self._warned.add(message)
             warn(f"At t = {self.state.time:.6g} s: {message}{advice}")
 
-    def energy_scale(self) -> float:
-        """The largest energy in any account, or in any block at the highest speeds so far."""
+    def most_stored(self) -> float:
+        """The largest energy that a block would store at the highest speeds so far."""
         program, fastest = self.state.program, self.state.memory.copy()
-        fastest[program.speeds] = self.integrator.peaks[program.speeds]
-        return float(np.abs(np.concatenate([*self.accounts(), program.stored(fastest)])).max(initial=0))
+        fastest[program.speed_cells] = self.integrator.peaks[program.speed_cells]
+        energies: list[float] = program.stored(fastest).tolist()
+        return max(map(abs, energies))
 
-    def accounts(self) -> tuple[Floats, Floats]:
-        """The energy in each account so far, and the energy now stored in each block."""
+    def accounts(self) -> list[float]:
+        """The energy in each account so far, and then the energy now stored in each block."""
         state = self.state
-        return state.memory[state.program.energies], state.program.stored(state.memory)
+        return [*state.memory[state.program.energies].tolist(), *state.program.stored(state.memory).tolist()]

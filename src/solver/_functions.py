@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import math
+import operator
 import threading
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,26 +95,31 @@ class Interpreted:
 
     def over(self, arguments: Floats) -> Floats:
         """The first expression for each row of `arguments`, whose columns are those of `cells`."""
-        group, function = self._groups[0]
+        function = self._groups[0][1]
+        if self._polynomial is None:
+            return np.asarray(function(arguments)).reshape(len(arguments), -1)[:, 0] if len(arguments) else np.empty(0)
         with np.errstate(all="ignore"):
-            values = _polynomial(group.expressions[0], dict(zip(group.symbols, arguments.T, strict=True)))
-        if values is None and len(arguments):
-            values = function(arguments).reshape(len(arguments), -1)[:, 0]
-        return np.zeros(len(arguments)) + (0.0 if values is None else values)
+            values: Floats = np.zeros(len(arguments)) + self._polynomial(arguments.T)
+        return values
+
+    @functools.cached_property
+    def _polynomial(self) -> Callable[[Floats], Any] | None:
+        group = self._groups[0][0]
+        return _polynomial(group.expressions[0], group.symbols)
 
 
-def _polynomial(expression: Expr, columns: Mapping[Expr, Floats]) -> Any:
-    """By NumPy, which is ten times as fast over many rows. None unless it has only sums, products and powers."""
+def _polynomial(expression: Expr, symbols: Sequence[Expr]) -> Callable[[Floats], Any] | None:
+    """A function of the symbols' columns, if it has only sums, products and powers. NumPy is ten times as fast."""
     if expression.is_Symbol:
-        return columns[expression]
+        return operator.itemgetter(symbols.index(expression))
     if expression.is_Integer or expression.is_Rational or expression.is_Float:
-        return np.float64(float(expression))
-    if not isinstance(expression, se.Add | se.Mul | se.Pow):
+        number = np.float64(float(expression))
+        return lambda columns: number
+    operation = {se.Add: operator.add, se.Mul: operator.mul, se.Pow: operator.pow}.get(type(expression))
+    parts = [own for part in expression.args if operation and (own := _polynomial(part, symbols))]
+    if operation is None or len(parts) < len(expression.args):
         return None
-    parts = [_polynomial(part, columns) for part in expression.args]
-    if any(part is None for part in parts):
-        return None
-    return sum(parts) if expression.is_Add else math.prod(parts) if expression.is_Mul else parts[0] ** parts[1]
+    return lambda columns: functools.reduce(operation, [part(columns) for part in parts])
 
 
 class Compiled:

@@ -48,6 +48,10 @@ def assemble(state: State, given: Mapping[int, tuple[str, float]]) -> None:
 
 def initialize(state: State, initial: Mapping[str, Quantity]) -> None:
     program, given = state.program, _given_cells(state, initial)
+    key = state.memory.tobytes(), state.discrete(), given
+    if (last := state.model.last_initialized) is not None and last[0] == key:
+        state.memory[:] = last[1]
+        return state.restore(last[2])
     assemble(state, given)
     guess_switches(state)
 
@@ -55,6 +59,7 @@ def initialize(state: State, initial: Mapping[str, Quantity]) -> None:
         return _constraints(state, program.speed_errors(state.memory), False) + _given(state, given, program.speeds)
 
     _solve(state, program.speeds, conditions, "speeds")
+    state.model.last_initialized = key, state.memory.copy(), state.discrete()
 
 
 def adjust(state: State, wishes: Callable[[], list[Condition]], positions: bool) -> None:
@@ -76,7 +81,7 @@ def _given_cells(state: State, initial: Mapping[str, Quantity]) -> dict[int, tup
     program = state.program
     if not isinstance(initial, Mapping):
         raise MachineError(f"`initial` cannot be {initial!r}. Give a dictionary, such as {{'motor.speed': 10}}.")
-    settable = {*program.positions.tolist(), *program.speeds.tolist(), *program.states.tolist()}
+    settable = range(1, program.speed_cells.stop + len(program.states))
     given: dict[int, tuple[str, float]] = {}
     for name, quantity in initial.items():
         signal = program.equations.signal(name)
@@ -146,9 +151,8 @@ def _place(state: State, given: Mapping[int, tuple[str, float]]) -> None:
     relaxed = measure(memory)
     _solve(state, program.positions, placed, "positions")
     if given.keys() & springs.keys() or program.leaders:
-        columns = [
-            [i for i, m in enumerate(e.motions) if m.position in s.position.free_symbols] for s in springs.values()
-        ]
+        index = {motion.position: i for i, motion in enumerate(e.motions)}
+        columns = [sorted(index[x] for x in s.position.free_symbols if x in index) for s in springs.values()]
         following = _following(state, columns)
         pushrods = [len(own) > 1 and following.issuperset(own) for own in columns]
         wanted = [
@@ -162,7 +166,8 @@ def _place(state: State, given: Mapping[int, tuple[str, float]]) -> None:
 
         def deflected() -> list[Condition]:
             errors = measure(memory) - relaxed - wanted
-            order = sorted(range(len(springs)), key=lambda k: (list(springs)[k] not in given, not pushrods[k]))
+            is_given = [cell in given for cell in springs]
+            order = sorted(range(len(springs)), key=lambda k: (not is_given[k], not pushrods[k]))
             rows = [dict(zip(columns[k], slopes[k](memory).tolist(), strict=True)) for k in order]
             wishes = [Condition("", row, errors[k], True) for k, row in zip(order, rows, strict=True)]
             count = len(given.keys() & springs.keys())

@@ -21,6 +21,7 @@ from ..graph._structure import formulas_of, structure_of
 from ._callbacks import Callbacks
 from ._engines import Station, engine_of
 from ._functions import Compiled
+from ._inputs import Inputs
 from ._plan import Mode, Plan
 from ._program import program_for
 from .kernels._native import Record
@@ -58,7 +59,18 @@ class Model:
         self.restitutions = dict(zip(program.contacts, restitutions.tolist(), strict=True))
         self.rigid = [j for j, c in enumerate(e.constraints) if c.role is Role.RIGID and c.when == ONE]
         self._stations: dict[Any, Station] = {}
+        self._start: tuple[float | None, Floats, Inputs] | None = None
+        self.last_initialized: tuple[Any, Floats, Any] | None = None
+        """What the latest run was given at time 0, and the memory and the discrete state that came of it."""
         self._loops_checked = False
+
+    def at_start(self, horizon: float | None) -> tuple[Floats, Inputs]:
+        """The memory, with room for a plan, and the inputs as the blocks have them. Neither may be changed."""
+        start = self._start
+        if start is None or start[0] != horizon:
+            memory = np.concatenate([self.memory, np.zeros(256)])
+            start = self._start = horizon, memory, Inputs(self.layout, self.program, self.formulas, memory, horizon)
+        return start[1:]
 
     def station(self, modes: tuple[Mode, ...], memory: Floats, fresh: bool = False) -> Station:
         program = self.program

@@ -36,9 +36,8 @@ def settle(state: State, replan: bool = False) -> list[int]:
     for _ in range(_MOST_STAGES):
         jump = _search(state, goals, replan)
         if jump is None:
-            giving, owed = {j: work for j, work in owed.items() if work > 0 and state.modes[j] is Mode.HELD}, {}
-            goals = {j: -2 * kicked[j] for j in giving}
-            if goals:
+            if owed and (giving := {j: work for j, work in owed.items() if work > 0 and state.modes[j] is Mode.HELD}):
+                goals, owed = {j: -2 * kicked[j] for j in giving}, {}
                 continue
             state.keep_sizes()
             _check_positions(state)

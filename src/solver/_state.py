@@ -11,7 +11,6 @@ import numpy as np
 from .._errors import MachineError, listing
 from .._types import Floats, Ints
 from ._engines import Station
-from ._inputs import Inputs
 from ._model import Model
 from ._plan import Mode, Plan
 from .kernels import _evaluate as kernels
@@ -55,9 +54,8 @@ class State:
     def __init__(self, model: Model, horizon: float | None = 1.0) -> None:
         self.model, self.program = model, model.program
         program = model.program
-        self.memory = np.zeros(program.length + 256)
-        self.memory[: program.length] = model.memory
-        self.inputs = Inputs(model, self.memory, horizon)
+        memory, inputs = model.at_start(horizon)
+        self.memory, self.inputs = memory.copy(), inputs.copy()
         self.engine = self._new_engine().set(memory=self.memory)
         self._allocate()
         self.modes = (Mode.OFF,) * len(program.controls)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -110,9 +110,9 @@ class Trace:
             segment.start = int(np.searchsorted(kept, segment.start))
         self._segments = list({segment.start: segment for segment in self._segments}.values())
 
-    @functools.cached_property
-    def units(self) -> dict[str, str | None]:
-        return {name: signal.unit for name, signal in self.model.equations.signals.items()}
+    @property
+    def units(self) -> Mapping[str, str | None]:
+        return self.model.equations.units
 
     def time(self) -> Floats:
         return self.samples[: self.count, 0].copy()
@@ -135,7 +135,7 @@ class Trace:
         return self._evaluate(segment, row, np.arange(len(self.model.program.arguments)))[0], segment.discrete
 
     def _replay(self, cells: Ints) -> Floats:
-        values = np.empty((self.count, len(cells)))
+        values = np.empty((len(cells), self.count)).T
         ends = [segment.start for segment in self._segments[1:]] + [self.count]
         program = self.model.program
         for segment, end in zip(self._segments, ends, strict=False):

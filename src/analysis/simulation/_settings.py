@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..._errors import MachineError, warn
-from ..._laws import Use, bind, starts_from_present
+from ..._laws import Law, Use, bind, starts_from_present
 from ..._types import Quantity
 from ..._units import to_si
 from ...blocks._block import is_state_dependent
@@ -37,7 +37,7 @@ def checked_settings(layout: Layout, settings: Mapping[str, Any], horizon: float
         if name in wired:
             raise MachineError(f"{name} is wired to {wired[name]!r}, so it cannot be set. Set what feeds it instead.")
         checked[name] = value = declared._convert(value, name)
-        if not is_state_dependent(value):
+        if isinstance(value, Law) and not is_state_dependent(value):
             bind(value, Use(name, declared.unit, horizon=horizon))
     return checked
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -21,6 +22,7 @@ from ...solver._driver import Driver
 from ...solver._integrator import Integrator, Options
 from ...solver._model import Model, model_for
 from ...solver._plan import Mode
+from ...solver._program import Program
 from ...solver._scipy import SciPyIntegrator
 from ...solver._state import State
 from ...solver._trace import Trace
@@ -31,6 +33,7 @@ from ._settings import Step, apply, goal_of, resolve
 
 _BACKENDS = {"compiled": Integrator, "scipy": SciPyIntegrator}
 _METHODS = ("auto", "explicit", "stiff")
+_AT_REST = (Mode.HELD, Mode.AT_LOWER, Mode.AT_UPPER)
 _LARGEST_RESIDUAL = 1e-5
 _MOST_VALUES = 500_000_000
 
@@ -90,7 +93,7 @@ def simulate(
             failure.run = recorder.run()
             raise failure from None
     run = recorder.run()
-    if abs(run.energy.residual) > _LARGEST_RESIDUAL * recorder.energy_scale + 1e-15:
+    if abs(run.energy.residual) > 1e-15 + _LARGEST_RESIDUAL * recorder.energy_scale:
         warn(
             f"The energy budget is off by {run.energy.residual:.3g} J of {recorder.energy_scale:.3g} J, so this run is "
             "less accurate than usual. Lower `rtol`; if that does not help, check the accounts of your own blocks."
@@ -131,7 +134,7 @@ def _output_times(times: Any, duration: float | None, model: Model) -> Floats:
     if hasattr(times, "__len__") and np.size(times) * model.program.changing > _MOST_VALUES:
         raise MachineError(f"{np.size(times)} output times are too many for this machine. Ask for fewer.")
     values = to_si_array(times, "s", "`times`")
-    if not len(values) or values[0] < 0 or np.any(np.diff(values) < 0):
+    if not len(values) or values[0] < 0 or (values[1:] < values[:-1]).any():
         raise MachineError("`times` must hold at least one time, start at 0 or later, and never go back.")
     if duration is not None and values[-1] > duration * (1 + 1e-12):
         raise MachineError(f"`times` go on to {values[-1]:g} s, but the run ends at {duration:g} s. Lengthen the run.")
@@ -141,10 +144,11 @@ def _output_times(times: Any, duration: float | None, model: Model) -> Floats:
 class Recorder:
     """Plays phases, and keeps what each one did even if it fails."""
 
-    def __init__(self, name: str, driver: Driver) -> None:
+    def __init__(self, name: str, driver: Driver, has_begun: bool = False) -> None:
         self._name, self._driver, self._state = name, driver, driver.state
         self._spans: list[Span] = []
-        self.phase, self.has_begun, self.energy_scale = "", False, 0.0
+        self._accounts = driver.accounts() if has_begun else []
+        self.phase, self.has_begun, self._largest_energy = "", has_begun, 0.0
 
     @property
     def time(self) -> float:
@@ -153,11 +157,10 @@ class Recorder:
     def play(self, step: Step, initial: Mapping[str, Quantity], last: bool) -> None:
         driver, state = self._driver, self._state
         self.phase, start, logged = step.name, state.time, len(driver.log)
-        before = driver.accounts()
         apply(state, step, None if self.has_begun else initial)
         driver.settle()
         if not self.has_begun:
-            before, self.has_begun = driver.accounts(), True
+            self._accounts, self.has_begun = driver.accounts(), True
         driver.trace.marks.append(driver.trace.count)
         finished = False
         try:
@@ -167,24 +170,29 @@ class Recorder:
         finally:
             driver.close(final=last or not finished)
             events = (Event(start, step.name, "phase"), *(Event(*change) for change in driver.log[logged:]))
-            self._spans.append(Span(step.name, start, state.time, 0, 0, self._energy(before), events, self._held()))
+            self._spans.append(Span(step.name, start, state.time, 0, 0, self._energy(), events, self._held()))
 
-    def _energy(self, before: tuple[Floats, Floats]) -> Energy:
-        e, now = self._state.model.equations, self._driver.accounts()
-        flows, stored = (np.nan_to_num(after - earlier).tolist() for after, earlier in zip(now, before, strict=True))
-        self.energy_scale = max(self.energy_scale, self._driver.energy_scale(), np.abs(before[1]).max())
-        by_key = dict(zip(e.powers, flows, strict=True))
-        supplied, useful, dissipated = (
-            {block: by_key.get((block, account), 0.0) for block in e.kinetic} for account in ACCOUNTS
-        )
-        return Energy(supplied, useful, dissipated, dict(zip(e.kinetic, stored, strict=True)))
+    def _energy(self) -> Energy:
+        """Since the last phase ended."""
+        e, before, self._accounts = self._state.model.equations, self._accounts, self._driver.accounts()
+        self._largest_energy = max(self._largest_energy, *map(abs, before), *map(abs, self._accounts))
+        gains = [gain if math.isfinite(gain := b - a) else 0.0 for a, b in zip(before, self._accounts, strict=True)]
+        columns = {account: dict.fromkeys(e.kinetic, 0.0) for account in ACCOUNTS}
+        for (block, account), gain in zip(e.powers, gains, strict=False):
+            columns[account][block] = gain
+        supplied, useful, dissipated = columns.values()
+        return Energy(supplied, useful, dissipated, dict(zip(e.kinetic, gains[len(e.powers) :], strict=True)))
+
+    @property
+    def energy_scale(self) -> float:
+        """The largest energy in any account, or in any block at the highest speeds so far."""
+        return max(self._largest_energy, self._driver.most_stored())
 
     def _held(self) -> dict[str, float]:
         state, e = self._state, self._state.model.equations
         held = {}
         for j, (_, *rooms) in state.program.contact_guards.items():
-            mode, laws = state.modes[j], e.constraints[j].friction
-            if laws is not None and (mode is Mode.HELD or mode.at_limit):
+            if state.modes[j] in _AT_REST and (laws := e.constraints[j].friction) is not None:
                 limited = [
                     room for room, limit in zip(rooms, (laws.upper, laws.lower), strict=True) if limit is not None
                 ]
@@ -199,15 +207,16 @@ class Recorder:
     def run(self) -> Run:
         trace = self._driver.trace
         bounds = [*trace.marks, trace.count]
-        spans = [span._replace(first=bounds[k], stop=bounds[k + 1]) for k, span in enumerate(self._spans)]
-        return Run(self._name, trace, spans, _main_signals(trace.model), nudge=trace.times is None)
+        spans = [Span(*span[:3], bounds[k], bounds[k + 1], *span[5:]) for k, span in enumerate(self._spans)]
+        return Run(self._name, trace, spans, _main_signals(trace.model.program), nudge=trace.times is None)
 
 
-def _main_signals(model: Model) -> list[str]:
+@functools.lru_cache(maxsize=16)
+def _main_signals(program: Program) -> list[str]:
     """The speeds of up to four shafts, the efforts of what drives, works, grips or deflects, and the power drawn."""
-    e, blocks = model.equations, model.layout.blocks
-    massive = [b for b in reversed(blocks) if blocks[b]._only_port and e.kinetic[b] != 0]
-    by_node = {e.block_motions[b][blocks[b]._only_port or ""]: b for b in massive}
+    e = program.equations
+    blocks = list(e.kinetic)
+    by_node = {e.only_nodes[b]: b for b in reversed(blocks) if b in e.only_nodes and e.kinetic[b] != 0}
     bodies = [by_node[node] for node in range(len(e.names)) if node in by_node] or e.names
     working = [b for b in blocks if (b, "supplied") in e.powers or (b, "useful") in e.powers]
     engaging = [

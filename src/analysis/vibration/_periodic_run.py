@@ -128,8 +128,7 @@ def record(name: str, period: PeriodMap, shot: Shot) -> PeriodicRun:
     x[: period.count] += shot.change[: period.count]
 
     def play(times: Floats | None) -> Run:
-        recorder = Recorder(name, period.driver(x, times))
-        recorder.has_begun = True
+        recorder = Recorder(name, period.driver(x, times), has_begun=True)
         recorder.play(Step("period", shot.duration, None, {}), {}, last=True)
         return recorder.run()
 
