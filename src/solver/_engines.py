@@ -9,7 +9,7 @@ import numpy as np
 
 from .._profiles import Piecewise
 from .._types import Ints
-from ._fusion import fuse
+from ._fusion import Fused, fuse
 from ._plan import Plan, Solve
 from ._program import Program
 from .kernels import _accuracy as accuracy
@@ -76,18 +76,17 @@ class Station:
     def __init__(self, program: Program, plan: Plan) -> None:
         self._program, self.plan, self.record = program, plan, _plan_record(program, plan)
         self._vectors: dict[int, Record] = {}
-        self._fused: dict[tuple[int, ...], Record | None] = {}
+        self._fused: dict[tuple[int, ...], Fused | None] = {}
 
     def vector(self, watched: int) -> Record:
         if watched not in self._vectors:
             self._vectors[watched] = _vector_record(self._program, self.plan, watched)
         return self._vectors[watched]
 
-    def fused(self, results: tuple[int, ...]) -> Record | None:
+    def fused(self, results: tuple[int, ...]) -> Fused | None:
         """One function for the values of these cells, if that gains anything."""
         if results not in self._fused:
-            function = fuse(self._program, self.plan, results)
-            self._fused[results] = None if function is None else function.record()
+            self._fused[results] = fuse(self._program, self.plan, results)
         return self._fused[results]
 
 

@@ -1,7 +1,7 @@
 """Compiles one plan into a single function, for a small machine that stays in it for many steps.
 
 The three stages and their tapes are followed through in symbols. The result shares subexpressions
-between the stages and plays no tape, which halves the cost of an evaluation. It gives only rates
+between the stages, plays no tape and takes functions of parameters as known. It gives only rates
 and guards, so it serves within steps, and nothing else depends on it.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 import symengine as se
 
 from .._types import Expr
-from ._functions import Compiled
+from ._functions import Compiled, Interpreted
 from ._plan import Plan
 from ._program import Program
 
@@ -30,7 +30,14 @@ class _Shape(NamedTuple):
     results: tuple[int, ...]
 
 
-def fuse(program: Program, plan: Plan, results: tuple[int, ...]) -> Compiled | None:
+class Fused(NamedTuple):
+    """Before `function` runs, the values of `constants` must stand in the cells after the plan's."""
+
+    function: Compiled
+    constants: Interpreted
+
+
+def fuse(program: Program, plan: Plan, results: tuple[int, ...]) -> Fused | None:
     """A function with the values of the cells `results`. None if the plan needs iteration or is too large to gain."""
     solves = plan.velocity, plan.dynamics
     operations = sum(len(solve.once) + len(solve.always) for solve in solves)
@@ -52,7 +59,7 @@ def fuse(program: Program, plan: Plan, results: tuple[int, ...]) -> Compiled | N
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(program: Program, shape: _Shape) -> Compiled:
+def _compile(program: Program, shape: _Shape) -> Fused:
     end = program.length + len(shape.literals)
     symbols = [*program.arguments, *(se.Symbol(f"cell {k}") for k in range(len(program.arguments), end))]
     m: list[Expr] = list(symbols)
@@ -64,4 +71,9 @@ def _compile(program: Program, shape: _Shape) -> Compiled:
         m[function.start : function.end] = [value.xreplace(solved) for value in function.expressions]
         for target, a, b, c in tape:
             m[target] = m[a] / m[b] if c < 0 else m[a] - m[b] * m[c]
-    return Compiled([m[cell] for cell in shape.results], symbols, 0)
+    values, parameters = [m[cell] for cell in shape.results], program.symbols_at(program.parameters)
+    costly = set().union(*(value.atoms(se.Pow, se.Function) for value in values))
+    constants = sorted((x for x in costly if x.free_symbols <= parameters), key=str)
+    names = {constant: se.Symbol(f"cell {k}") for k, constant in enumerate(constants, start=end)}
+    function = Compiled([value.xreplace(names) for value in values], [*symbols, *names.values()], 0)
+    return Fused(function, program.interpreted(constants))

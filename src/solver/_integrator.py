@@ -20,7 +20,7 @@ from .kernels import _crossing as crossing
 from .kernels import _evaluate as kernels
 from .kernels import _explicit as explicit
 from .kernels import _stiff as stiff
-from .kernels._lanes import LANES
+from .kernels._lanes import LANES, aligned
 from .kernels._native import Record
 from .kernels._radius import REACH, estimate_radius
 
@@ -45,7 +45,7 @@ class Integrator:
         self.state, self.trace, self.options = state, trace, options
         program = state.program
         stride = LANES * ((trace.width + state.guard_cells.shape[1]) // LANES + 2)
-        self.work, self.peaks = np.zeros((accuracy.ROWS, stride)), np.zeros(program.changing)
+        self.work, self.peaks = aligned(accuracy.ROWS, stride), np.zeros(program.changing)
         self.stepper = Record(accuracy.STEPPER).set(work=self.work, stride=stride, peaks=self.peaks, width=trace.width)
         self.fields = fields = self.stepper.fields
         # A closed loop magnifies errors where its links come near to lining up.
@@ -134,7 +134,8 @@ class Integrator:
         self._is_fused = True
         rates, guards = state.engine.kept["vector"].kept["rate_cells"], state.guard_cells[0]
         if fused := state.station.fused((*rates.tolist(), *guards[: state.engine.fields.guard_count].tolist())):
-            state.engine.set(fused=fused)
+            state.write_after_plan(fused.constants(state.memory))
+            state.engine.set(fused=fused.function.record())
 
     def _longest_explicit_step(self) -> float:
         state = self.state

@@ -123,14 +123,21 @@ class State:
         self.station = station = self.model.station(self.modes, self.memory, fresh)
         self.plan = plan = station.plan
         if engine.kept.get("plan") is not station.record:
-            end = program.length + len(plan.scratch_values)
-            if end > len(self.memory):
-                self.memory = np.concatenate([self.memory, np.zeros(end)])
-                engine.set(memory=self.memory)
+            self._make_room(program.length + len(plan.scratch_values))
             if plan.massless:
                 engine.set(drift=self.model.linked(program.drift))
             engine.set(plan=station.record)
         kernels.install(engine.fields)
+
+    def write_after_plan(self, values: Floats) -> None:
+        first = self.program.length + len(self.plan.scratch_values)
+        self._make_room(first + len(values))
+        self.memory[first : first + len(values)] = values
+
+    def _make_room(self, length: int) -> None:
+        if length > len(self.memory):
+            self.memory = np.concatenate([self.memory, np.zeros(length)])
+            self.engine.set(memory=self.memory)
 
     def refresh(self) -> None:
         """Solve for everything that follows from the time and the states."""

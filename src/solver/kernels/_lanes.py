@@ -10,11 +10,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils as _cgutils
 
 from ..._types import Floats
+from ._native import address_of
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -65,6 +67,13 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
+
+
+def aligned(rows: int, width: int) -> Floats:
+    """Zeros whose lanes do not straddle the processor's cache lines."""
+    space = np.zeros(rows * width + LANES)
+    first = -address_of(space) // 8 % LANES
+    return space[first : first + rows * width].reshape(rows, width)
 
 
 def _pointer(builder: Any, address: Any, index: Any) -> Any:
