@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from types import EllipsisType
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from .._errors import MachineError, listing, suggestion
 from .._formulas import Formula, trace
@@ -76,6 +77,9 @@ class Parameter:
         return int(number) if self.whole else number
 
     def _convert(self, value: Any, owner: str) -> Any:
+        is_plain = type(value) is float and not (self.count or self.kind or self.whole)
+        if is_plain and self.minimum <= value <= self.maximum and self.above < value < math.inf:
+            return value
         if isinstance(value, Formula) or (value is None and self.default is None):
             return value
         if self.kind is not None:
@@ -134,8 +138,32 @@ def is_state_dependent(value: object) -> bool:
     return isinstance(value, Formula) or (isinstance(value, Table) and value.over not in (None, "time"))
 
 
-def _inputs_among(declared: Mapping[str, Parameter]) -> dict[str, Input]:
-    return {key: item for key, item in declared.items() if isinstance(item, Input)}
+@functools.lru_cache(maxsize=256)
+def _sole(ports: tuple[str, ...], grounded: tuple[str, ...]) -> str | None:
+    own = [port for port in ports if port not in grounded]
+    return own[0] if len(own) == 1 else None
+
+
+class _Schema(NamedTuple):
+    """What follows from a block's declarations."""
+
+    places: dict[str, int]
+    defaults: dict[str, Any]
+    required: list[str]
+    inputs: dict[str, Input]
+    groups: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, declared: Mapping[str, Parameter]) -> _Schema:
+        inputs = {key: item for key, item in declared.items() if isinstance(item, Input)}
+        groups = dict.fromkeys(item.group for item in declared.values() if item.group is not None)
+        return cls(
+            {key: k for k, key in enumerate(declared)},
+            {key: None if item.default is _REQUIRED else item.default for key, item in declared.items()},
+            [key for key, item in declared.items() if item.default is _REQUIRED and key not in inputs],
+            inputs,
+            {group: [key for key, item in declared.items() if item.group == group] for group in groups},
+        )
 
 
 class Block(Printable):
@@ -165,12 +193,12 @@ class Block(Printable):
     name: str
     _given: dict[str, Any]
     _declared: ClassVar[dict[str, Parameter]] = {}
-    _class_inputs: ClassVar[dict[str, Input]] = {}
+    _class_schema: ClassVar[_Schema] = _Schema.of({})
 
     def __init_subclass__(cls) -> None:
         attributes = {key: item for base in reversed(cls.__mro__) for key, item in vars(base).items()}
         cls._declared = {key: item for key, item in attributes.items() if isinstance(item, Parameter)}
-        cls._class_inputs = _inputs_among(cls._declared)
+        cls._class_schema = _Schema.of(cls._declared)
         if "__init__" not in vars(cls):
             keyword = inspect.Parameter.KEYWORD_ONLY
             cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
@@ -191,28 +219,27 @@ class Block(Printable):
 
     def _build(self, name: str, values: Mapping[str, Any]) -> Self:
         """The constructor less its check of the name, which has dots where a machine is a part of another."""
-        vars(self).update(name=name)
-        vars(self).update(_declared=self._declare(values))
-        for key in values.keys() - self._declared.keys():
-            advice = suggestion(key, self._declared)
-            if key == "ratio" and "reduction" in self._declared:
+        own = vars(self)
+        own["name"] = name
+        own["_declared"] = declared = self._declare(values)
+        schema = self._schema
+        for key in (key for key in values if key not in declared):
+            advice = suggestion(key, declared)
+            if key == "ratio" and "reduction" in declared:
                 advice = "Write speed_ratio= (speed of b over a) or reduction= (speed of a over b)."
             raise self.error(f"has no argument {key!r}. {advice}")
         given = {
-            key: item._convert(values[key], f"{name}.{key}")
-            for key, item in self._declared.items()
-            if values.get(key, _REQUIRED) is not _REQUIRED
+            key: declared[key]._convert(values[key], f"{name}.{key}")
+            for key in sorted(values, key=schema.places.__getitem__)
+            if values[key] is not _REQUIRED
         }
-        for key, item in self._declared.items():
-            if key not in given and item.default is _REQUIRED and not isinstance(item, Input):
-                raise self.error(f"needs `{key}=`" + (f", in {item.unit}." if item.unit else "."))
-            vars(self)[key] = given.get(key, None if item.default is _REQUIRED else item.default)
-        vars(self).update(_given=given)
-        for group in {item.group for item in self._declared.values()} - {None}:
-            rivals = [key for key, item in self._declared.items() if item.group == group and given.get(key) is not None]
-            if len(rivals) > 1:
+        for key in (key for key in schema.required if key not in given):
+            raise self.error(f"needs `{key}=`" + (f", in {declared[key].unit}." if declared[key].unit else "."))
+        own.update(schema.defaults, _given=given, **given)
+        for keys in schema.groups.values():
+            if len(rivals := [key for key in keys if given.get(key) is not None]) > 1:
                 raise self.error(f"got {listing(rivals)}. Give only one of them.")
-        vars(self).update(self.derive())
+        own.update(self.derive())
         return self
 
     def _declare(self, values: Mapping[str, Any]) -> dict[str, Parameter]:
@@ -248,15 +275,18 @@ class Block(Printable):
     @property
     def _only_port(self) -> str | None:
         """The port that the block's bare name stands for: its only one, housings aside."""
-        own = [port for port in self.ports if port not in self.grounded]
-        return own[0] if len(own) == 1 else None
+        return _sole(tuple(self.ports), tuple(self.grounded))
+
+    @property
+    def _schema(self) -> _Schema:
+        return self._class_schema if self._declared is type(self)._declared else _Schema.of(self._declared)
 
     def _inputs(self) -> dict[str, Input]:
-        return self._class_inputs if self._declared is type(self)._declared else _inputs_among(self._declared)
+        return self._schema.inputs
 
     def _one_of(self, group: str) -> str:
         """Which of a group of alternatives was given."""
-        keys = [key for key, item in self._declared.items() if item.group == group]
+        keys = self._schema.groups[group]
         for key in keys:
             if self._given.get(key) is not None:
                 return key

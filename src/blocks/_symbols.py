@@ -142,14 +142,14 @@ def port_motions(block: Block) -> dict[str, Motion]:
     return {port: Motion.named(f"{block.name}.{port}") for port in block.ports}
 
 
-def trace_block(block: Block, around: Surroundings) -> Statement:
-    """Run the block's `physics` and return what it stated."""
+def trace_block(block: Block, around: Surroundings, stand_in: Any = None) -> Statement:
+    """Run the block's `physics`, with the `stand_in` as its `self` if there is one, and return what it stated."""
     ports = port_motions(block)
     physics = Physics(block, ports, around.mean)
     physics._statement.inputs += [f"{block.name}.{key}" for key in block._inputs()]
     symbols = Symbols(physics, ports, around)
     try:
-        block.physics(physics, symbols)
+        type(block).physics(block if stand_in is None else stand_in, physics, symbols)
     except MachineError:
         raise
     except (TypeError, RuntimeError, AttributeError, se.SympifyError) as error:

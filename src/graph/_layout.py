@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Mapping, Sequence
@@ -63,10 +64,10 @@ def find_port(blocks: Mapping[str, Block], name: str) -> str:
     if name == GROUND:
         return name
     block, port = find_block(blocks, name)
-    valid = [f"{block.name}.{each}" for each in block.ports]
     if not port and block._only_port:
         return f"{block.name}.{block._only_port}"
     if port not in block.ports:
+        valid = [f"{block.name}.{each}" for each in block.ports]
         problem = f"has no port {port!r}" if port else "has several ports" if valid else "has no mechanical port"
         raise block.error(f"{problem}. " + (f"Choose from {listing(valid)}." if valid else "Use `add` and `wire`."))
     return name
@@ -98,37 +99,43 @@ class Layout:
 
     @classmethod
     def of(cls, blocks: Mapping[str, Block], joints: Sequence[tuple[str, ...]], wires: Mapping[str, str]) -> Layout:
-        joined: nx.Graph[str] = nx.Graph(pair for joint in joints for pair in itertools.pairwise(joint))
-        _warn_of_loose_blocks(blocks, joined, wires)
+        joined: nx.Graph[str] = nx.Graph()
+        joined.add_edges_from(pair for joint in joints for pair in itertools.pairwise(joint))
         owner = {f"{name}.{port}": name for name, block in blocks.items() for port in block.ports}
+        _warn_of_loose_blocks(blocks, set(map(owner.get, joined)), wires)
         housings = [f"{name}.{port}" for name, block in blocks.items() for port in block.grounded]
         joined.add_edges_from([(port, GROUND) for port in housings if port not in joined])
-        joined.add_nodes_from([*owner, GROUND])
-        moving = joined.subgraph(set(joined) - nx.node_connected_component(joined, GROUND))
+        joined.add_nodes_from([port for port in (*owner, GROUND) if port not in joined])
+        fixed = nx.node_connected_component(joined, GROUND)
 
         neighbors: nx.Graph[str] = nx.Graph()
         neighbors.add_nodes_from(blocks)
-        neighbors.add_edges_from((owner[a], owner[b]) for a, b in joined.edges if a in moving)
+        neighbors.add_edges_from((owner[a], owner[b]) for a, b in joined.edges if a not in fixed)
         order: dict[str, Block] = {}
         for start in sorted(blocks, key=lambda name: not blocks[name].prime_mover):
             if start not in order:
                 order.update((name, blocks[name]) for name in nx.dfs_preorder_nodes(neighbors, start))
 
-        rank = {port: k for k, port in enumerate(f"{name}.{p}" for name, block in order.items() for p in block.ports)}
-        nodes = [tuple(sorted(ports, key=rank.__getitem__)) for ports in nx.connected_components(moving)]
-        return cls(order, tuple(sorted(nodes, key=lambda ports: rank[ports[0]])), tuple(wires.items()))
+        shaft = {port: k for k, ports in enumerate(nx.connected_components(joined)) for port in ports}
+        nodes: dict[int, list[str]] = {}
+        for port in (f"{name}.{port}" for name, block in order.items() for port in block.ports):
+            if port not in fixed:
+                nodes.setdefault(shaft[port], []).append(port)
+        return cls(order, tuple(map(tuple, nodes.values())), tuple(wires.items()))
+
+    @functools.cached_property
+    def node_by_port(self) -> dict[str, int]:
+        return {port: index for index, ports in enumerate(self.nodes) for port in ports}
 
     def node_of(self, name: str) -> int:
         """The index of the node that a port moves with."""
-        port = find_port(self.blocks, name)
-        for index, ports in enumerate(self.nodes):
-            if port in ports:
-                return index
-        raise MachineError(f"{name!r} is fixed to the ground. Choose a port that can move.")
+        if (node := self.node_by_port.get(find_port(self.blocks, name))) is None:
+            raise MachineError(f"{name!r} is fixed to the ground. Choose a port that can move.")
+        return node
 
     def short_ports(self) -> dict[str, int | None]:
         """The node of every port under its shortest name, or None on the ground. Grounded housings are left out."""
-        node = {port: index for index, ports in enumerate(self.nodes) for port in ports}
+        node = self.node_by_port
         return {
             name if port == block._only_port else f"{name}.{port}": node.get(f"{name}.{port}")
             for name, block in self.blocks.items()
@@ -138,14 +145,17 @@ class Layout:
 
     def node_name(self, index: int) -> str:
         """What to call a node in messages: its first one-port block, or else its first port."""
-        ports = (find_block(self.blocks, port) for port in self.nodes[index])
-        return next((block.name for block, port in ports if port == block._only_port), self.nodes[index][0])
+        for port in self.nodes[index]:
+            block, key = find_block(self.blocks, port)
+            if key == block._only_port:
+                return block.name
+        return self.nodes[index][0]
 
 
-def _warn_of_loose_blocks(blocks: Mapping[str, Block], joined: nx.Graph[str], wires: Mapping[str, str]) -> None:
-    wired = {find_block(blocks, end)[0].name for wire in wires.items() for end in wire}
-    mechanical = [block for block in blocks.values() if block.ports]
-    loose = [b.name for b in mechanical if b.name not in wired and all(f"{b.name}.{p}" not in joined for p in b.ports)]
+def _warn_of_loose_blocks(blocks: Mapping[str, Block], joined: set[str | None], wires: Mapping[str, str]) -> None:
+    used = joined | {find_block(blocks, end)[0].name for wire in wires.items() for end in wire}
+    mechanical = [name for name, block in blocks.items() if block.ports]
+    loose = [name for name in mechanical if name not in used]
     if loose and len(mechanical) > 1:
         warn(
             f"Nothing is joined to {listing(loose)}, so it has no effect on the rest. "

@@ -207,7 +207,7 @@ class Machine(Printable):
                 )
             return _within(item, item._line[0]), _within(item, item._line[1])
         name = item if isinstance(item, str) else item.name
-        if name in self._blocks and {"a", "b"} <= set(self._blocks[name].ports):
+        if name in self._blocks and "a" in (ports := self._blocks[name].ports) and "b" in ports:
             return f"{name}.a", f"{name}.b"
         port = find_port(self._blocks, name)
         return port, port

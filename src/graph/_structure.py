@@ -27,7 +27,7 @@ def formulas_of(layout: Layout, settings: Sequence[tuple[str, Formula | Table]])
 def structure_of(layout: Layout, formulas: Formulas, steady: bool, exact: frozenset[str] = frozenset()) -> Structure:
     """In `steady` equations, all blocks but the `exact` ones state their mean over a turn."""
     wired = frozenset(target for target, _ in layout.wires)
-    node = {port: index for index, ports in enumerate(layout.nodes) for port in ports}
+    node = layout.node_by_port
     parts = tuple(
         Part(
             trace_block(block, Surroundings(wired, formulas, mean=steady and name not in exact)),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +14,17 @@ from scipy import sparse
 from ..._errors import MachineError, listing
 from ...graph._layout import Layout, find_port, is_translating
 from ...graph._machine import Machine, layout_of
+from ...solver._model import model_for
 from ..steady._operating import About, States, is_input
 from ..steady._slopes import Sparse, matrix_of, padded, picking
 from ._damping import loss_factors, modal_ratios, modal_term
 from ._deflation import System
 from ._eigen import normal_modes
-from ._linear import ORDERS, Linear, linear_system, prescribing_input
+from ._linear import ORDERS, linear_system, prescribing_input
 from ._null_spaces import null_space
 from ._polynomials import Singular
 from ._rigid import UNSEPARATED, Separation
+from ._system import Linear
 from ._truncation import chosen_modes, truncated
 
 REACTION = "reaction"
@@ -40,7 +43,11 @@ class Channels:
     outputs: list[str]
     linear: Linear
     plain: System
-    separated: System
+    separate: Callable[[], System]
+
+    @functools.cached_property
+    def separated(self) -> System:
+        return self.separate()
 
     def labels(self) -> dict[str, Any]:
         """python-control refuses dots in names and accepts duplicates, so names that would clash get a number."""
@@ -59,10 +66,10 @@ class Channels:
 
     def unit(self, name: str) -> str | None:
         """Of an input or an output, where it is known."""
-        layout, signals = self.linear.point.layout, self.linear.point.model.equations.signals
+        layout = self.linear.anatomy.layout
         port, _, quantity = name.rpartition(".")
-        if name in signals:
-            return signals[name].unit
+        if (signal := self.linear.anatomy.signal(name)) is not None:
+            return signal.unit
         return {"torque": "N·m", "force": "N"}[effort_at(layout, port)] if quantity == REACTION else None
 
 
@@ -97,19 +104,22 @@ def channels(
     positions = [f"{port}.{'position' if is_translating(layout.blocks, port) else 'angle'}" for port in ports.values()]
     linear = linear_system(machine, forces, [*positions, *observed], about, states)
     for name in (inputs[k] for k in imposed):
-        linear.point.model.equations.signal(name)
+        if linear.anatomy.signal(name) is None:
+            model_for(layout).equations.signal(name)
 
     if imposed:
         _check_freedom(linear, {inputs[k]: layout.node_of(port) for k, port in ports.items()}, len(imposed))
 
     orders = {k: ORDERS[inputs[k].rpartition(".")[2]] for k in imposed}
-    forms = _forms(linear, modal_damping, loss_factor, modes)
-    if imposed:
-        forms = [_imposing(form, orders, [reactions.get(name) for name in outputs]) for form in forms]
-    return Channels(machine, inputs, outputs, linear, forms[0], forms[-1])
+    plain, separate = _forms(linear, modal_damping, loss_factor, modes)
+
+    def finished(form: System) -> System:
+        return _imposing(form, orders, [reactions.get(name) for name in outputs]) if imposed else form
+
+    return Channels(machine, inputs, outputs, linear, finished(plain), lambda: finished(separate()))
 
 
-def _forms(linear: Linear, modal_damping: Any, loss_factor: Any, modes: Any) -> list[System]:
+def _forms(linear: Linear, modal_damping: Any, loss_factor: Any, modes: Any) -> tuple[System, Callable[[], System]]:
     """The plain and the separated form. Where only some modes are kept, one form is both."""
     found, kept = (None, []) if modes is None else chosen_modes(linear, modes)
     hysteresis = sparse.csr_array(linear.system[0].shape)
@@ -128,9 +138,10 @@ def _forms(linear: Linear, modal_damping: Any, loss_factor: Any, modes: Any) -> 
         return System(terms, linear.size, separation.applied(hysteresis))
 
     if found is None:
-        return [form(UNSEPARATED), form(linear.separation)]
+        return form(UNSEPARATED), lambda: form(linear.separation)
     with defined(linear):
-        return [truncated(linear, form(UNSEPARATED), found.select(kept))]
+        only = truncated(linear, form(UNSEPARATED), found.select(kept))
+    return only, lambda: only
 
 
 def _is_plain_motion(layout: Layout, name: str) -> bool:
@@ -176,13 +187,13 @@ def defined(linear: Linear) -> Iterator[None]:
         yield
     except Singular:
         loose = null_space(sparse.vstack(linear.matrices(), format="csr"))[0]
-        names = [linear.point.names[linear.coordinates[k]] for k in loose] or linear.point.names
+        names = [linear.anatomy.names[linear.coordinates[k]] for k in loose] or linear.anatomy.names
         raise MachineError(
             f"Some motion of {listing(names)} has no inertia, spring or damper, so the response is not defined. "
             "Give it an inertia."
         ) from None
     except np.linalg.LinAlgError:
         raise MachineError(
-            f"The order of the response of {listing(linear.point.names)} is lost to rounding. Give each node an "
+            f"The order of the response of {listing(linear.anatomy.names)} is lost to rounding. Give each node an "
             "inertia, or use `frf` with `hz=`."
         ) from None

@@ -13,8 +13,8 @@ from ..._types import Floats
 from ..._units import to_si, to_si_array
 from ..steady._slopes import Sparse
 from ._eigen import NormalModes
-from ._linear import Linear
 from ._rigid import Separation
+from ._system import Linear
 
 
 def modal_ratios(modal_damping: Any, found: NormalModes) -> Floats:
@@ -33,7 +33,7 @@ def modal_term(linear: Linear, found: NormalModes, ratios: Floats, separation: S
     """The terms in s¹. They act through the springs, so a shaft's torque includes them and a moving base feels them."""
     free, static = linear.free, linear.system[0]
     gains = np.divide(2 * ratios, found.squares**1.5, out=np.zeros_like(ratios), where=ratios > 0)
-    springs = linear.through_springs(np.ones(len(linear.point.deflection_cells)))
+    springs = linear.through_springs(np.ones(linear.stretching.shape[0]))
     forces = (
         separation.on_rows(sparse.vstack([static[:free, :free], springs[free:, :free]], format="csr")) @ found.shapes
     )
@@ -44,8 +44,7 @@ def modal_term(linear: Linear, found: NormalModes, ratios: Floats, separation: S
 
 def loss_factors(linear: Linear, loss_factor: Any) -> Floats:
     """By deflection, from one value for all or a dictionary by block."""
-    states = linear.point.model.equations.states
-    owners = [state.name.rpartition(".")[0] for state in states if state.position is not None]
+    owners = linear.anatomy.springs
     if not owners:
         raise MachineError("`loss_factor` acts in shafts and springs, and this machine has none. Use `modal_damping`.")
     given = loss_factor if isinstance(loss_factor, Mapping) else dict.fromkeys(owners, loss_factor)

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 from ..._errors import MachineError, listing
 from ..._types import Floats
 from ..steady._slopes import Sparse
-from ._linear import Linear
 from ._null_spaces import null_space
+from ._system import Linear
 
 LARGEST_DENSE = 300
 """In coordinates, where only some modes are wanted."""
@@ -34,8 +34,22 @@ class NormalModes(NamedTuple):
 
     def diagonal(self, matrix: Sparse) -> Floats:
         """Of a matrix in modal coordinates, per unit of modal inertia."""
-        values: Floats = np.sum(self.adjoints * (matrix @ self.shapes), axis=0)
-        return values
+        return column_products(self.adjoints, matrix @ self.shapes)
+
+    def is_rounding(self, values: Floats, matrix: Sparse, tolerance: float) -> Any:
+        """Whether each value of the matrix's `diagonal` is that small beside its terms."""
+        sizes = abs(matrix)
+        lengths = np.sqrt(column_products(self.adjoints, self.adjoints) * column_products(self.shapes, self.shapes))
+        largest = max(sizes.sum(axis=0).max(initial=0.0), sizes.sum(axis=1).max(initial=0.0))
+        small = np.abs(values) <= tolerance * largest * lengths
+        terms = column_products(np.abs(self.adjoints[:, small]), sizes @ np.abs(self.shapes[:, small]))
+        small[small] = np.abs(values[small]) <= tolerance * terms
+        return small
+
+
+def column_products(left: Floats, right: Floats) -> Floats:
+    products: Floats = np.einsum("ij,ij->j", left, right)
+    return products
 
 
 def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
@@ -50,7 +64,8 @@ def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
         right = _with_inertia(mass, damping, stiffness)
         left = right if symmetric else _with_inertia(mass.T, damping.T, stiffness.T)
     shapes, adjoints = _solve(linear, left.T @ stiffness @ right, left.T @ mass @ right, symmetric)
-    shapes, adjoints = right @ shapes, left @ adjoints
+    shapes = right @ shapes
+    adjoints = shapes if symmetric else left @ adjoints
 
     # Rayleigh quotients keep the low modes accurate beside much stiffer ones.
     found = NormalModes(np.empty(0), shapes, adjoints)
@@ -61,21 +76,21 @@ def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
     squares[rigid] = 0.0
     for vectors, basis in ((shapes, motions.toarray()), (adjoints, balances.toarray())) if len(rigid) else ():
         vectors[:, rigid] = basis @ np.linalg.lstsq(basis, vectors[:, rigid])[0]
-    noise = np.sum(np.abs(adjoints) * (abs(stiffness) @ np.abs(shapes)), axis=0) / np.abs(inertias)
-    squares[np.abs(squares) <= 1e-15 * noise] = 0.0
+    squares[found.is_rounding(squares * inertias, stiffness, 1e-15)] = 0.0
     if np.any(squares < 0):
         raise MachineError(
             f"The equilibrium is unstable: the motion of {moving(linear, shapes[:, np.argmin(squares)])} has negative "
             f"stiffness, and grows at {np.sqrt(-squares.min()):.4g} 1/s. Check its weights, torques and feedback, "
             "or choose another point with `about=`. `state_space` gives the unstable plant."
         )
-    return NormalModes(squares, shapes, adjoints / inertias).select(np.argsort(squares, kind="stable")[:count])
+    order = slice(count) if np.all(np.diff(squares) >= 0) else np.argsort(squares, kind="stable")[:count]
+    return NormalModes(squares, shapes, adjoints / inertias).select(order)
 
 
 def moving(linear: Linear, shape: Any) -> str:
     """The bodies that move most in a shape."""
     sizes = np.abs(linear.placement @ shape)
-    return listing((linear.point.names[i] for i in np.argsort(-sizes) if sizes[i] > 0.3 * sizes.max()), most=4)
+    return listing((linear.anatomy.names[i] for i in np.argsort(-sizes) if sizes[i] > 0.3 * sizes.max()), most=4)
 
 
 def is_symmetric(matrix: Sparse) -> bool:
@@ -85,24 +100,30 @@ def is_symmetric(matrix: Sparse) -> bool:
 
 def _solve(linear: Linear, stiffness: Any, mass: Any, symmetric: bool) -> tuple[Floats, Floats]:
     """Right and left eigenvectors, for a regular mass matrix."""
+    if not stiffness.shape[0]:
+        return np.empty((0, 0)), np.empty((0, 0))
+    if symmetric and _bandwidth(mass) == 0 and _bandwidth(stiffness) == 1 and mass.diagonal().min() > 0:
+        scale = 1 / np.sqrt(mass.diagonal())
+        bands = stiffness.diagonal() * scale**2, stiffness.diagonal(1) * scale[1:] * scale[:-1]
+        shapes = np.multiply(scale[:, None], linalg.eigh_tridiagonal(*bands)[1], order="C")
+        return shapes, shapes
     k, m = (matrix if isinstance(matrix, np.ndarray) else matrix.toarray() for matrix in (stiffness, mass))
-    if not len(k):
-        return k, k
-    if symmetric and linalg.bandwidth(m) == (0, 0) and max(linalg.bandwidth(k)) == 1 and np.diag(m).min() > 0:
-        scale = 1 / np.sqrt(np.diag(m))
-        shapes = linalg.eigh_tridiagonal(np.diag(k) * scale**2, np.diag(k, 1) * scale[1:] * scale[:-1])[1]
-        return scale[:, None] * shapes, scale[:, None] * shapes
     if symmetric and np.diag(m).min() > 0:
         shapes = linalg.eigh(k, m)[1]
         return shapes, shapes
     values, vectors = linalg.eig(np.linalg.solve(m, k))
     if np.any(np.abs(values.imag) > 1e-6 * np.abs(values).max()):
         raise MachineError(
-            f"The equilibrium is unstable: feedback or a following force makes {listing(linear.point.names, 4)} "
+            f"The equilibrium is unstable: feedback or a following force makes {listing(linear.anatomy.names, 4)} "
             "flutter, so there are no real modes. Use `state_space`."
         )
     real = np.asarray(vectors.real + vectors.imag, dtype=np.float64)
     return real, np.asarray(np.linalg.inv(m @ real).T, dtype=np.float64)
+
+
+def _bandwidth(matrix: Any) -> int:
+    rows, columns = matrix.nonzero()
+    return int(np.abs(rows - columns).max(initial=0))
 
 
 def _with_inertia(mass: Sparse, damping: Sparse, stiffness: Sparse) -> Sparse:

@@ -29,12 +29,12 @@ class _Solved(NamedTuple):
     variable_error: Floats
 
 
-def response_of(plain: System, separated: System, omega: Floats) -> Complexes:
+def response_of(plain: System, separated: Callable[[], System], omega: Floats) -> Complexes:
     """Indexed [output, input, frequency], from the form that rounds less. It is NaN within rounding of a pole."""
     response, error, spread = _Solver(connected(plain)).solve(omega)
     doubtful = ~np.all(error <= 1e-10 * np.abs(response), axis=(1, 2)) | ~(spread < 1e-3)
     if doubtful.any():
-        again = _Solver(trimmed(separated)).solve(omega[doubtful])
+        again = _Solver(trimmed(separated())).solve(omega[doubtful])
         better = (error[doubtful] < again.output_error) & (spread[doubtful] < 1e-3)[:, None, None]
         again.response[~(again.variable_error < 1e-3)] = np.nan
         best = np.where(better, response[doubtful], again.response)

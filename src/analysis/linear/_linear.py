@@ -1,15 +1,10 @@
-"""Exact linearization, as sparse matrices of polynomials in s.
-
-The result is P(s)·ξ = Q(s)·u and y = R(s)·ξ + W(s)·u. The variables ξ are the independent
-positions, then the motions that are prescribed, then the blocks' own states. Constraint forces
-and dependent positions have been eliminated, and deflections are written in the positions.
-"""
+"""Exact linearization about an operating point."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,79 +24,15 @@ from ..steady._slopes import Sparse, functions_of, matrix_of, padded, picking
 from ..steady._steady import along, warn_of_time
 from ..steady._turn import POSES, Turn
 from ._mean_system import Averaging, is_rough, lost_in_mean, mean_of
-from ._null_spaces import exact_product, null_space
 from ._polynomials import inverse
 from ._rigid import Separation
+from ._stamped import stamped_system
+from ._stamps import NotLinear
+from ._system import DEGREES, Anatomy, Linear, Source
 
-DEGREES = 4
-"""Polynomials run from s⁰ to s³: a prescribed angle may enter through the second derivative of a speed input."""
+FEWEST_STAMPED = 40
+"""In blocks. For fewer, the general method is quick enough."""
 ORDERS = {"angle": 0, "position": 0, "speed": 1, "acceleration": 2}
-
-
-@dataclass(frozen=True)
-class Linear:
-    """`system[k]` holds the terms in s^k of [[P, -Q], [R, W]], whose first `size` rows and columns are P.
-
-    `coordinates` are the independent ones, and `placement` gives all positions from theirs.
-    They and the prescribed motions are the first `motions` variables. `through_springs(weights)` is
-    the part of `system[0]` that acts through the springs' forces, with a weight on each deflection.
-    `stretching` gives the deflections from the motions, and `driven` the prescribed motions from the positions.
-    `ties` are the other constraints that hold.
-    The system is the mean of those in the `poses`, of which `point` is the first.
-    """
-
-    point: Point
-    system: list[Sparse]
-    size: int
-    coordinates: list[int]
-    placement: Sparse
-    motions: int
-    through_springs: Callable[[Floats], Sparse]
-    separation: Separation
-    stretching: Sparse
-    driven: list[Row]
-    ties: list[Row]
-    poses: Sequence[Point]
-
-    @property
-    def free(self) -> int:
-        return len(self.coordinates)
-
-    @functools.cached_property
-    def rigid_motions(self) -> tuple[Sparse, Sparse]:
-        """The right and the left null vectors of K, as columns."""
-        return self.separation.null_spaces(self.matrices()[2])
-
-    def relaxed(self) -> Linear:
-        """With the static stiffness that results when the states that settle by themselves have done so.
-
-        Frozen, the filter of a derivative gain would pass for a stiff spring. Integrals stay frozen.
-        """
-        static, free = self.system[0], self.free
-        own = np.arange(self.motions, self.motions + len(self.point.own_states))
-        if not static[own][:, :free].nnz:
-            return self
-        rates = static[own][:, own]
-        while stuck := null_space(rates)[0]:
-            own = np.delete(own, stuck)
-            rates = static[own][:, own]
-        settled = sparse.csr_array(inverse(rates.toarray())) @ static[own][:, :free]
-        shapes = sparse.eye_array(static.shape[1], free) - picking(own, static.shape[1]).T @ settled
-        stiffness = exact_product(static[:free], sparse.csr_array(shapes))
-        return replace(self, system=[padded(stiffness, static.shape), *self.system[1:]])
-
-    def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
-        """M, C and K, with prescribed motions held and the blocks' own states frozen."""
-        stiffness, damping, mass = (term[: self.free, : self.free] for term in self.system[:3])
-        return mass, damping, stiffness
-
-
-class _Source(NamedTuple):
-    """An input acts on a block's `input`, once multiplied by s to the power `shift`, or as a force on a `node`."""
-
-    input: str | None
-    shift: int = 0
-    node: int | None = None
 
 
 class _Basis(NamedTuple):
@@ -125,15 +56,19 @@ def linear_system(
     outputs: Sequence[str],
     about: About,
     states: States,
-    keep: Sequence[int] = (),
+    keep: Sequence[int] | None = None,
     ringing: bool = False,
 ) -> Linear:
-    """The nodes to `keep` become the first independent coordinates, where they can.
+    """The nodes to `keep` become the first independent coordinates, where they can. Given any list, it has `poses`.
 
     In a machine that is `ringing` freely, power goes both ways through a mesh with no steady load, which is lossless.
     """
     layout = layout_of(machine)
     sources = [_source(layout, name) for name in inputs]
+    if about is None and states is None and keep is None and len(layout.blocks) >= FEWEST_STAMPED:
+        with contextlib.suppress(NotLinear):
+            return stamped_system(layout, sources, outputs)
+    keep = keep or ()
     found = operating(layout, about, states, [source.input for source in sources if source.input])
     if isinstance(about, Mapping | str | None):
         warn_of_time(found.point.state)
@@ -154,7 +89,7 @@ def linear_system(
 
 
 def _mean_system(
-    poses: Sequence[Point], turn: Turn, sources: Sequence[_Source], names: Sequence[str], keep: Sequence[int]
+    poses: Sequence[Point], turn: Turn, sources: Sequence[Source], names: Sequence[str], keep: Sequence[int]
 ) -> Linear:
     """`names` are those of the inputs and then of the outputs."""
     outputs, crank = names[len(sources) :], poses[0].names[turn.crank]
@@ -177,7 +112,7 @@ def _mean_system(
         )
     rates = np.array([of_variables(row) for row in turn.rates]) / advance[pivot]
     averaging = Averaging(rates, advance / advance[pivot], pivot, free)
-    signals = [first.point.program.equations.signal(name) for name in outputs]
+    signals = [poses[0].program.equations.signal(name) for name in outputs]
     angles = [*range(free, first.motions), *(size + k for k, x in enumerate(signals) if x.unit in ("rad", "m"))]
     terms = [averaging.terms([x.system[k] for x in each]) for k in range(DEGREES)]
     system = [mean_of(term) for term in terms]
@@ -204,13 +139,13 @@ def _mean_system(
         system=system,
         placement=mean_of(placements)[:, :free],
         through_springs=through_springs,
-        separation=Separation.of(stretching, stretching.T.tocsr()[:free], system[2].diagonal()[:free]),
+        separate=lambda: Separation.of(stretching, stretching.T.tocsr()[:free], system[2].diagonal()[:free]),
         stretching=stretching,
         poses=poses,
     )
 
 
-def _system_at(point: Point, sources: Sequence[_Source], outputs: Sequence[str], keep: Sequence[int]) -> Linear:
+def _system_at(point: Point, sources: Sequence[Source], outputs: Sequence[str], keep: Sequence[int]) -> Linear:
     slopes, slips = point.equations.slopes(point.memory), point.slips.slopes(point.memory)
     if not np.isfinite(slopes.data).all():
         raise _no_slope(point, slopes)
@@ -260,11 +195,22 @@ def _system_at(point: Point, sources: Sequence[_Source], outputs: Sequence[str],
     system, placement = [sparse.csr_array(term) for term in system], basis.placement[:, : len(basis.free)]
     motions, springs = basis.placement.shape[1], picking(point.deflection_cells, point.width)
     stretching, free = (springs @ variables.stretching())[:, :motions], len(basis.free)
-    separation = Separation.of(stretching, reduced(springs.T)[:free], system[2].diagonal()[:free])
     rows = point.rows()
-    ties = [rows[j] for j in sorted({*enforced} - {*basis.driven})]
-    parts = through_springs, separation, stretching, [rows[j] for j in basis.driven], ties, [point]
-    return Linear(point, system, variables.size, basis.free, placement, motions, *parts)
+    return Linear(
+        system=system,
+        size=variables.size,
+        coordinates=basis.free,
+        placement=placement,
+        motions=motions,
+        through_springs=through_springs,
+        stretching=stretching,
+        separate=lambda: Separation.of(stretching, reduced(springs.T)[:free], system[2].diagonal()[:free]),
+        ties=[rows[j] for j in sorted({*enforced} - {*basis.driven})],
+        describe=lambda: Anatomy.at(point),
+        driven=[rows[j] for j in basis.driven],
+        own_states=len(point.own_states),
+        poses=[point],
+    )
 
 
 def prescribing_input(layout: Layout, name: str) -> tuple[str, int] | None:
@@ -277,15 +223,15 @@ def prescribing_input(layout: Layout, name: str) -> tuple[str, int] | None:
     return None
 
 
-def _source(layout: Layout, name: str) -> _Source:
+def _source(layout: Layout, name: str) -> Source:
     if is_input(layout, name):
         block, key = find_input(layout.blocks, name)
-        return _Source(f"{block.name}.{key}")
+        return Source(f"{block.name}.{key}")
     if prescribing := prescribing_input(layout, name):
-        return _Source(*prescribing)
+        return Source(*prescribing)
     port, _, quantity = name.rpartition(".")
     if quantity in ("torque", "force"):
-        return _Source(None, node=layout.node_of(port))
+        return Source(None, node=layout.node_of(port))
     valid = [f"{owner}.{each}" for owner, other in layout.blocks.items() for each in other._inputs()]
     valid += [f"{port}.{each}" for port in layout.short_ports() for each in ("torque", "force", *ORDERS)]
     raise MachineError(f"{name!r} is neither an input nor a torque or a motion of a port. {suggestion(name, valid)}")
@@ -333,7 +279,7 @@ def _ties_positions(constraint: Constraint) -> bool:
 class _Variables:
     """The columns of the system: the motions, the own states, the integrals of some inputs, and then the inputs."""
 
-    def __init__(self, point: Point, basis: _Basis, sources: Sequence[_Source]) -> None:
+    def __init__(self, point: Point, basis: _Basis, sources: Sequence[Source]) -> None:
         self._point, self._sources = point, sources
         self._motions = basis.placement.shape[1]
         self.integrated = [k for k, source in enumerate(sources) if source.shift < 0]

@@ -19,9 +19,10 @@ from ..steady._slopes import Sparse, functions_of
 from ._channels import names_in
 from ._damped import contact_table
 from ._eigen import balancing
-from ._linear import Linear, linear_system
+from ._linear import linear_system
 from ._null_spaces import null_space
-from ._shapes import ByName, translating
+from ._shapes import ByName
+from ._system import Linear
 
 _MOST_PRINTED = 8
 _NO_COORDINATES = "All is held or has its motion prescribed. Add a Shaft, or drive the motor by its torque."
@@ -134,7 +135,7 @@ def linearize(
     names = [] if at is None else names_in(at, "port `at`")
     nodes = [layout_of(machine).node_of(name) for name in names]
     linear = linear_system(machine, [], [], about, states, keep=nodes).relaxed()
-    point, matrices = linear.point, linear.matrices()
+    point, matrices = linear.poses[0], linear.matrices()
     for k, (name, node) in enumerate(zip(names, nodes, strict=True)):
         if linear.coordinates[k : k + 1] != [node] or node in nodes[:k]:
             others = f", or moves with {listing(names[:k] + names[k + 1 :])}" if len(names) > 1 else ""
@@ -150,7 +151,7 @@ def linearize(
     signals = {name: signal.value for name, signal in e.signals.items() if signal.value not in accounts}
     functions = functions_of(point.program, signals.values())
     values = np.mean([functions.values(pose.memory) for pose in linear.poses], axis=0) + 0.0
-    sliding = set(translating(linear))
+    sliding = set(linear.anatomy.translating)
     return Linearization(
         names or [point.names[i] for i in linear.coordinates],
         ByName(zip(signals, values.tolist(), strict=True)),

@@ -19,9 +19,10 @@ from ..steady._operating import About, States
 from ..steady._slopes import Sparse
 from ._damped import MOST_PLOTTED, DampedModes, Quadratic, contact_table
 from ._damping import loss_factors, modal_ratios
-from ._eigen import LARGEST_DENSE, NormalModes, moving, normal_modes
+from ._eigen import LARGEST_DENSE, NormalModes, column_products, moving, normal_modes
 from ._linear import linear_system
 from ._shapes import Places, checked_modes, strain_energy_shares
+from ._system import Strains
 
 _SCALES = ("largest", "length", "inertia")
 _WEAK_COUPLING = 0.05
@@ -46,11 +47,19 @@ class Modes(Printable):
     modal_inertias: Floats
     modal_stiffnesses: Floats
     modal_dampings: Floats
-    strain_energy_shares: dict[str, Floats]
     states: dict[str, str]
     _problem: Quadratic
     _places: Places
-    _coupling: float
+    _found: NormalModes
+    _strains: Strains
+
+    @functools.cached_property
+    def strain_energy_shares(self) -> dict[str, Floats]:
+        return strain_energy_shares(self._strains, self._places, self._found)
+
+    @functools.cached_property
+    def _coupling(self) -> float:
+        return _coupling(self._found, self._problem.damping)
 
     @functools.cached_property
     def damped(self) -> DampedModes:
@@ -145,9 +154,9 @@ def modes(
         hysteresis = linear.through_springs(losses)[: linear.free, : linear.free]
     rates = found.diagonal(damping) + added
     rates += np.divide(found.diagonal(hysteresis), omega, out=np.zeros_like(omega), where=elastic)
-    rates[np.abs(rates) <= 1e-12 * np.sum(np.abs(found.adjoints) * (abs(damping) @ np.abs(found.shapes)), axis=0)] = 0
+    rates[found.is_rounding(rates, damping, 1e-12)] = 0
     ratios = np.divide(rates, 2 * omega, out=np.zeros_like(omega), where=elastic)
-    for k in np.flatnonzero(ratios < -1e-9)[: 0 if linear.point.own_states else 1]:
+    for k in np.flatnonzero(ratios < -1e-9)[: 0 if linear.own_states else 1]:
         warn(
             f"The machine is unstable here: its mode at {omega[k] / (2 * math.pi):.4g} Hz, of "
             f"{moving(linear, found.shapes[:, k])}, has negative damping. Look for a torque that rises with speed."
@@ -156,7 +165,7 @@ def modes(
     shapes = found.shapes / places.largest(found.shapes)
     if normalize == "length":
         shapes = shapes / np.linalg.norm(shapes[mass.diagonal() != 0], axis=0)
-    inertias = np.sum(shapes * (mass @ shapes), axis=0)
+    inertias = column_products(shapes, mass @ shapes)
     if normalize == "inertia":
         shapes, inertias = shapes / np.sqrt(inertias), np.ones_like(inertias)
     damped = found.select(added > 0)
@@ -170,11 +179,11 @@ def modes(
         modal_inertias=inertias,
         modal_stiffnesses=inertias * found.squares,
         modal_dampings=inertias * rates,
-        strain_energy_shares=strain_energy_shares(linear, shapes, elastic),
-        states=linear.point.contact_states(),
+        states=linear.anatomy.contact_states,
         _problem=problem,
         _places=places,
-        _coupling=_coupling(found, damping),
+        _found=found,
+        _strains=linear.anatomy.strains(),
     )
 
 

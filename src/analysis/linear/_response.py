@@ -21,8 +21,9 @@ from ._deflation import System, trimmed
 from ._eigen import is_symmetric, normal_modes
 from ._frequencies import resolved
 from ._harmonic import response_of
-from ._linear import Linear, prescribing_input
+from ._linear import prescribing_input
 from ._minimal import dynamic_response, minimal
+from ._system import Linear
 
 _KINDS = ("receptance", "mobility", "accelerance", "impedance", "transmissibility")
 _LARGEST_FACTORED = 100
@@ -62,11 +63,11 @@ def frf(
     found = channels(machine, inputs, outputs, about, states, modal_damping, loss_factor)
     with defined(found.linear):
         poles = None
-        if found.separated.size <= _LARGEST_FACTORED and (hz is None or not _is_passive(found.linear)):
+        if found.plain.size <= _LARGEST_FACTORED and (hz is None or not _is_passive(found.linear)):
             poles = _poles(trimmed(found.separated))
 
         def respond(omega: Floats) -> Complexes:
-            return response_of(found.plain, found.separated, omega)[:, :count]
+            return response_of(found.plain, lambda: found.separated, omega)[:, :count]
 
         if hz is None:
             omega, response = resolved(_modal_poles(found) if poles is None else poles, respond)
@@ -130,7 +131,7 @@ def state_space(
 
 def _check_realization(found: Channels, poles: Complexes, a: Floats, b: Floats, c: Floats, d: Floats) -> None:
     omega = polynomials.around(poles, 12)
-    exact = response_of(found.plain, found.separated, omega)
+    exact = response_of(found.plain, lambda: found.separated, omega)
     states = dynamic_response(a, b, np.eye(len(a)), omega)
     terms = np.tensordot(np.abs(c), np.abs(states), 1) + np.abs(d[..., None])
     allowed = 1e-4 * np.abs(exact) + 1e-8 * terms.max(axis=-1, keepdims=True)
@@ -180,7 +181,7 @@ def _signals_for(kind: str, layout: Layout, inputs: list[str], outputs: list[str
 def _is_passive(linear: Linear) -> bool:
     """Whether it has only inertias, dampers and springs that are not negative, and so cannot be unstable."""
     matrices = linear.matrices()
-    if linear.point.own_states or linear.system[0][linear.free : linear.size, : linear.free].nnz:
+    if linear.own_states or linear.system[0][linear.free : linear.size, : linear.free].nnz:
         return False
     if not all(map(is_symmetric, matrices)):
         return False

@@ -38,9 +38,13 @@ class Separation(NamedTuple):
         return cls(rows, columns.T.tocsr())
 
     def on_rows(self, term: Sparse) -> Sparse:
+        if not (self.rows.nnz and term.nnz):
+            return term
         return exact_product(_fitted(self.rows, term.shape[0]), term)
 
     def on_columns(self, term: Sparse) -> Sparse:
+        if not (self.columns.nnz and term.nnz):
+            return term
         return exact_product(term, _fitted(self.columns, term.shape[1]))
 
     def applied(self, term: Sparse) -> Sparse:

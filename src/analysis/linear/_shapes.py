@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
-from ..._formulas import partial
-from ..._types import Floats
 from ...graph._echelon import Row
-from ..steady._slopes import Sparse, functions_of, picking
-from ._linear import Linear
+from ..steady._slopes import Sparse, picking
+from ._eigen import NormalModes
+from ._system import Linear, Strains
 
 
 class _Missing(MachineError, KeyError):
@@ -36,12 +35,6 @@ def rows_of(matrix: Sparse) -> list[Row]:
     return [{i: x for i, x in entries[a:b] if x} for a, b in itertools.pairwise(matrix.indptr.tolist())]
 
 
-def translating(linear: Linear) -> list[int]:
-    """The coordinates that are in meters."""
-    signals = linear.point.model.equations.signals
-    return [i for i, name in enumerate(linear.point.names) if f"{name}.position" in signals]
-
-
 class Joints(NamedTuple):
     """How the coordinates hang together: rigid `ties`, each spring's stretch by block, and each block's coordinates.
 
@@ -59,16 +52,14 @@ class Joints(NamedTuple):
 
     @classmethod
     def of(cls, machine: str, linear: Linear) -> Joints:
-        point, e = linear.point, linear.point.model.equations
-        owners = [state.name.rpartition(".")[0] for state in e.states if state.position is not None]
-        stretches = rows_of(point.deflections.slopes(point.memory)[:, point.program.positions])
+        anatomy = linear.anatomy
         return cls(
             machine,
-            list(point.names),
-            translating(linear),
+            anatomy.names,
+            anatomy.translating,
             linear.ties,
-            list(zip(owners, stretches, strict=True)),
-            {name: [i for i in own.values() if i is not None] for name, own in e.block_motions.items()},
+            list(zip(anatomy.springs, rows_of(anatomy.stretches), strict=True)),
+            anatomy.blocks,
             [i for i, inertia in zip(linear.coordinates, linear.system[2].diagonal(), strict=False) if inertia],
             len(linear.poses) > 1,
         )
@@ -85,7 +76,7 @@ class Places:
 
     @classmethod
     def of(cls, machine: str, linear: Linear) -> Places:
-        layout, names = linear.point.layout, linear.point.names
+        layout, names = linear.anatomy.layout, linear.anatomy.names
         inner = {names[i]: i for i in range(len(layout.nodes), len(names))}
         return cls(linear.placement, layout.short_ports() | inner, len(layout.nodes), Joints.of(machine, linear))
 
@@ -95,11 +86,13 @@ class Places:
         if not amplitudes.size:
             return np.ones(shapes.shape[1])
         sizes = np.abs(amplitudes)
-        sizes[self.shafts :] *= sizes[: self.shafts].max(axis=0, initial=0.0) <= 1e-9 * sizes.max(axis=0)
+        if len(sizes) > self.shafts:
+            sizes[self.shafts :] *= sizes[: self.shafts].max(axis=0, initial=0.0) <= 1e-9 * sizes.max(axis=0)
         return amplitudes[np.argmax(sizes >= (1 - 1e-9) * sizes.max(axis=0), axis=0), np.arange(shapes.shape[1])]
 
     def named(self, shapes: Any) -> ByName:
-        amplitudes = self.placement @ shapes + 0.0
+        amplitudes = self.placement @ shapes
+        amplitudes += 0.0
         still = np.zeros(shapes.shape[1], dtype=shapes.dtype)
         return ByName({name: still if i is None else amplitudes[i] for name, i in self.names.items()})
 
@@ -111,21 +104,15 @@ def checked_modes(chosen: Any, count: int) -> list[int]:
     return [int(k) for k in chosen]
 
 
-def strain_energy_shares(linear: Linear, shapes: Floats, elastic: Any) -> ByName:
-    """For each block whose stored energy is curved, its part of the whole in each of the `elastic` shapes."""
-    point, program = linear.point, linear.point.program
-    cells = [*program.positions.tolist(), *point.deflection_cells]
-    index = {program.arguments[cell]: k for k, cell in enumerate(cells)}
-    potentials = program.equations.potential
-    places = [(name, s) for name, energy in potentials.items() for s in energy.free_symbols if s in index]
-    curvature = functions_of(program, [partial(potentials[name], s) for name, s in places]).slopes(point.memory)
-
-    positions = linear.placement @ shapes
-    changes = np.vstack([positions, point.deflections.slopes(point.memory)[:, program.positions] @ positions])
-    terms = changes[[index[s] for _, s in places]] * (curvature[:, cells] @ changes)
-    owners = {name: k for k, name in enumerate(dict.fromkeys(name for name, _ in places))}
-    summing = picking([owners[name] for name, _ in places], len(owners)).T
-    energies, curved = summing @ terms, summing @ abs(curvature).sum(axis=1) > 0
+def strain_energy_shares(strains: Strains, places: Places, found: NormalModes) -> ByName:
+    """For each block whose stored energy is curved, its part of the whole in each of the elastic modes."""
+    (owners, variables, forces), positions = strains, places.placement @ found.shapes
+    index = {name: k for k, name in enumerate(dict.fromkeys(owners))}
+    energies = (variables @ positions) * (forces @ positions)
+    curved = abs(forces).sum(axis=1)
+    if len(index) < len(owners):
+        summing = picking([index[name] for name in owners], len(index)).T
+        energies, curved = summing @ energies, summing @ curved
     whole = energies.sum(axis=0)
-    shares = np.divide(energies, whole, out=np.zeros_like(energies), where=elastic & (whole != 0))
-    return ByName({name: shares[k] for name, k in owners.items() if curved[k]})
+    energies *= np.divide(1, whole, out=np.zeros_like(whole), where=(found.squares > 0) & (whole != 0))
+    return ByName({name: share for name, share, size in zip(index, energies + 0.0, curved, strict=True) if size > 0})

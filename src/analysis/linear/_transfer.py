@@ -155,7 +155,7 @@ def _factored(found: Channels, largest: int, refusal: _Refusal) -> tuple[PolesAn
     with defined(found.linear):
         below = polynomials.determinant(forms[0].dense()[:, : forms[0].size, : forms[0].size])
         omega = polynomials.around(below.roots, 60, peaks=2 * largest)
-        exact = response_of(found.plain, found.separated, omega)[0, 0]
+        exact = response_of(found.plain, lambda: found.separated, omega)[0, 0]
     omega, exact = omega[np.isfinite(exact)], exact[np.isfinite(exact)]
     if not exact.any():
         return PolesAndZeros(*names, none, none, 0.0), omega[:0], none

@@ -13,9 +13,9 @@ from ..._errors import MachineError
 from ..._types import Floats
 from ._deflation import System
 from ._eigen import NormalModes, normal_modes
-from ._linear import Linear
 from ._polynomials import Singular
 from ._shapes import checked_modes
+from ._system import Linear
 
 
 def chosen_modes(linear: Linear, modes: Any) -> tuple[NormalModes, list[int]]:

@@ -1,0 +1,158 @@
+"""A linearized machine, as sparse matrices of polynomials in s.
+
+It is P(s)·ξ = Q(s)·u and y = R(s)·ξ + W(s)·u. The variables ξ are the independent positions,
+then the motions that are prescribed, then the blocks' own states. Constraint forces and
+dependent positions have been eliminated, and deflections are written in the positions.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..._formulas import partial
+from ..._types import Floats
+from ...graph._echelon import Row
+from ...graph._equations import Signal
+from ...graph._layout import Layout
+from ..steady._point import Point
+from ..steady._slopes import Sparse, functions_of, padded, picking
+from ._null_spaces import exact_product, null_space
+from ._polynomials import inverse
+from ._rigid import Separation
+
+DEGREES = 4
+"""Polynomials run from s⁰ to s³: a prescribed angle may enter through the second derivative of a speed input."""
+
+
+Strains: TypeAlias = tuple[list[str], Sparse, Sparse]
+"""The owners of some variables, and two matrices that give, from the positions, those and the forces that they take."""
+
+
+class Anatomy(NamedTuple):
+    """What a system's coordinates stand for: their `names`, those that are `translating`, and those of the `blocks`.
+
+    `springs` has the owner of each deflection, and `stretches` gives those from the positions.
+    """
+
+    layout: Layout
+    names: list[str]
+    translating: list[int]
+    blocks: dict[str, list[int]]
+    springs: list[str]
+    stretches: Sparse
+    strains: Callable[[], Strains]
+    contact_states: dict[str, str]
+    signal: Callable[[str], Signal | None]
+
+    @classmethod
+    def at(cls, point: Point) -> Anatomy:
+        program, e = point.program, point.model.equations
+        stretches = point.deflections.slopes(point.memory)[:, program.positions]
+
+        def strains() -> Strains:
+            cells = [*program.positions.tolist(), *point.deflection_cells]
+            index = {program.arguments[cell]: k for k, cell in enumerate(cells)}
+            places = [(name, s) for name, energy in e.potential.items() for s in energy.free_symbols if s in index]
+            curvature = functions_of(program, [partial(e.potential[name], s) for name, s in places]).slopes(
+                point.memory
+            )
+            changes = sparse.vstack([sparse.eye_array(len(point.names)), stretches], format="csr")
+            own = picking([index[s] for _, s in places], len(cells))
+            return [name for name, _ in places], own @ changes, curvature[:, cells] @ changes
+
+        return cls(
+            point.layout,
+            list(point.names),
+            [i for i, name in enumerate(point.names) if f"{name}.position" in e.signals],
+            {name: [i for i in own.values() if i is not None] for name, own in e.block_motions.items()},
+            [state.name.rpartition(".")[0] for state in e.states if state.position is not None],
+            stretches,
+            strains,
+            point.contact_states(),
+            e.signals.get,
+        )
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`system[k]` holds the terms in s^k of [[P, -Q], [R, W]], whose first `size` rows and columns are P.
+
+    `coordinates` are the independent ones, and `placement` gives all positions from theirs.
+    They and the prescribed motions are the first `motions` variables. `through_springs(weights)` is
+    the part of `system[0]` that acts through the springs' forces, with a weight on each deflection.
+    `stretching` gives the deflections from the motions, and `driven` the prescribed motions from the positions.
+    `ties` are the other constraints that hold.
+    The system is the mean of those in the `poses`, if it needed any.
+    """
+
+    system: list[Sparse]
+    size: int
+    coordinates: list[int]
+    placement: Sparse
+    motions: int
+    through_springs: Callable[[Floats], Sparse]
+    stretching: Sparse
+    separate: Callable[[], Separation]
+    ties: list[Row]
+    describe: Callable[[], Anatomy]
+    driven: Sequence[Row] = ()
+    own_states: int = 0
+    poses: Sequence[Point] = ()
+
+    @functools.cached_property
+    def separation(self) -> Separation:
+        return self.separate()
+
+    @functools.cached_property
+    def anatomy(self) -> Anatomy:
+        return self.describe()
+
+    @property
+    def free(self) -> int:
+        return len(self.coordinates)
+
+    @functools.cached_property
+    def rigid_motions(self) -> tuple[Sparse, Sparse]:
+        """The right and the left null vectors of K, as columns."""
+        return self.separation.null_spaces(self.matrices()[2])
+
+    def relaxed(self) -> Linear:
+        """With the static stiffness that results when the states that settle by themselves have done so.
+
+        Frozen, the filter of a derivative gain would pass for a stiff spring. Integrals stay frozen.
+        """
+        static, free = self.system[0], self.free
+        own = np.arange(self.motions, self.motions + self.own_states)
+        if not self.own_states or not static[own][:, :free].nnz:
+            return self
+        rates = static[own][:, own]
+        while stuck := null_space(rates)[0]:
+            own = np.delete(own, stuck)
+            rates = static[own][:, own]
+        settled = sparse.csr_array(inverse(rates.toarray())) @ static[own][:, :free]
+        shapes = sparse.eye_array(static.shape[1], free) - picking(own, static.shape[1]).T @ settled
+        stiffness = exact_product(static[:free], sparse.csr_array(shapes))
+        return replace(self, system=[padded(stiffness, static.shape), *self.system[1:]])
+
+    def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
+        """M, C and K, with prescribed motions held and the blocks' own states frozen."""
+        return self._matrices
+
+    @functools.cached_property
+    def _matrices(self) -> tuple[Sparse, Sparse, Sparse]:
+        stiffness, damping, mass = (term[: self.free, : self.free] for term in self.system[:3])
+        return mass, damping, stiffness
+
+
+class Source(NamedTuple):
+    """An input acts on a block's `input`, once multiplied by s to the power `shift`, or as a force on a `node`."""
+
+    input: str | None
+    shift: int = 0
+    node: int | None = None
