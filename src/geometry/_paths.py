@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -140,12 +141,18 @@ class Path:
         return out
 
 
+@functools.lru_cache(maxsize=4096)
+def _split(form: Form) -> tuple[Floats, Form]:
+    """The terms that only turn, as a table for the kernel, and the others."""
+    rest = dict(form.terms)
+    turning = {angle: rest.pop((angle, stretch)) for angle, stretch in form.terms if angle != NONE == stretch}
+    return np.array([(k, c.real, c.imag) for k, c in turning.items()], dtype=float).reshape(-1, 3), Form(rest)
+
+
 def evaluated(form: Form, frame: Frame, order: int) -> Floats:
     """`form.real` for a frame of many poses, as a new array. The terms that only turn take a compiled shortcut."""
-    _, speeds, accelerations = frame.motion
-    out, rest = np.empty(speeds.shape[1]), dict(form.terms)
-    turning = {angle: rest.pop((angle, stretch)) for angle, stretch in form.terms if angle != NONE == stretch}
-    out[:] = Form(rest).real(frame, order)
-    for k, c in turning.items():
-        kernels.add_term(out, c, order, frame.cos[k], frame.sin[k], speeds[k], accelerations[k])
+    (_, speeds, accelerations), (turning, rest) = frame.motion, _split(form)
+    out = np.empty(speeds.shape[1])
+    out[:] = rest.real(frame, order)
+    kernels.add_turning(out, turning, order, frame.cos, frame.sin, speeds, accelerations)
     return out

@@ -16,6 +16,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from .._compiling import cached
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _njit: Any = numba.njit
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
@@ -23,25 +25,32 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfu
 POSITION, FIRST, SECOND, COS, SIN, RIGHT, STEP = range(7)
 TAU, CLEARANCE, BRIDGED = range(3)
 """Of a knot: its parameter, how far it is from a singular pose, and 1 if one lies just before it."""
-LANES = 64
+LANES, _BATCH = 128, 16
+"""A vector loop takes _BATCH poses at a time, and is much slower on those that are left over."""
 _LONGEST_STEP = 0.15
 _CROSSING, _BRIDGE = 1e-4, 0.01
 """A branch that runs straight to within _CROSSING of a singular pose is bridged, from _BRIDGE before it."""
 
 
 def _compiled(function: _Function) -> _Function:
-    return cast(_Function, _njit(cache=True, **_OPTIONS)(function))
+    return cast(_Function, cached(_njit, function, **_OPTIONS))
 
 
 def _helper(function: _Function) -> _Function:
     return cast(_Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def _aligned(*shape: int) -> Any:
+    """Zeros that start on a cache line."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
+
+
 def workspace(count: int, lanes: int) -> tuple[Any, ...]:
-    work = np.zeros((7, count + 1, lanes))
+    work = _aligned(7, count + 1, lanes)
     work[POSITION, count] = work[COS, count] = 1.0
     used, order = np.zeros((count, count + 1), dtype=np.int64), np.zeros(count, dtype=np.int64)
-    return work, np.zeros((count, count + 1, lanes)), used, order, np.zeros(lanes)
+    return work, _aligned(count, count + 1, lanes), used, order, np.zeros(lanes)
 
 
 @_helper
@@ -61,9 +70,9 @@ def _linearize(system: Any, space: Any, w: int) -> None:
         r, a, s, re, im = terms[t, 0], terms[t, 1], terms[t, 2], weights[t, 0], weights[t, 1]
         used[r, a] = used[r, s] = 1
         for p in range(w):
-            work[RIGHT, r, p] -= work[POSITION, s, p] * (re * work[COS, a, p] - im * work[SIN, a, p])
-        for p in range(w if a < n else 0):
-            matrix[r, a, p] -= work[POSITION, s, p] * (re * work[SIN, a, p] + im * work[COS, a, p])
+            cos, sin, stretch = work[COS, a, p], work[SIN, a, p], work[POSITION, s, p]
+            work[RIGHT, r, p] -= stretch * (re * cos - im * sin)
+            matrix[r, a, p] -= stretch * (re * sin + im * cos)
         for p in range(w if s < n else 0):
             matrix[r, s, p] += re * work[COS, a, p] - im * work[SIN, a, p]
 
@@ -146,13 +155,18 @@ def _start(pose: Any, work: Any, w: int) -> None:
 
 
 @_helper
-def _settle(system: Any, space: Any, w: int) -> bool:
-    """Newton's method from a close guess, and then the first and second derivatives by τ."""
+def _settle(system: Any, space: Any, w: int, clearance: float) -> bool:
+    """Newton's method from a close guess, and then the first and second derivatives by τ.
+
+    A step leaves an error of about its square over the `clearance`, which is 0 where it is not known.
+    """
     terms, weights, scale, _, direction = system
     work, last = space[0], 1.0
     for _ in range(10):
         _linearize(system, space, w)
         _factor(space, w)
+        if last**2 < 1e-15 * min(clearance, 1.0):
+            break
         _solve(space, work[STEP], w)
         size = _move(scale, work, w)
         if not size < 0.03:
@@ -236,7 +250,7 @@ def track(system: Any, space: Any, knots: Any, marks: Any, end: float) -> int:
         for k in range(n):
             work[STEP, k, 0] = h * (knot[FIRST, k] + h / 2 * knot[SECOND, k])
         _move(scale, work, w)
-        found = _settle(system, space, w)
+        found = _settle(system, space, w, 0.0)
         for k in range(n):
             miss[k] = work[FIRST, k, 0] - knot[FIRST, k] - h * knot[SECOND, k]
         speed = _largest(knot[FIRST], knot[POSITION], scale)
@@ -300,31 +314,36 @@ def fill(system: Any, space: Any, knots: Any, marks: Any, wanted: Any, out: Any)
         while w < most and done + w < len(wanted) and low <= wanted[done + w] <= high:
             taus[w] = wanted[done + w]
             w += 1
+        count, w = w, min(-(-w // _BATCH) * _BATCH, most) if w > 4 else w
+        for p in range(count, w):
+            taus[p] = taus[count - 1]
         _start(knots[k, POSITION], work, w)
         _interpolate(knots[k : k + 2], low, high - low, space, w, bridged)
         _move(scale, work, w)
-        if not (bridged or _settle(system, space, w)):
-            if w == 1:
+        if not (bridged or _settle(system, space, w, min(marks[k, CLEARANCE], marks[k + 1, CLEARANCE]))):
+            if count == 1:
                 break
-            most = w // 2
+            most = count // 2
             continue
         for part in range(len(out)):
             for c in range(len(scale)):
-                row = out[part, c, done : done + w]
-                for p in range(w):
+                row = out[part, c, done : done + count]
+                for p in range(count):
                     row[p] = work[part, c, p]
-        done, most = done + w, len(taus)
+        done, most = done + count, len(taus)
     return done
 
 
 @_compiled
-def add_term(out: Any, c: complex, order: int, cos: Any, sin: Any, speed: Any, acceleration: Any) -> None:
-    """Add a time derivative of the real part of c · exp(i · angle), with no arrays in between."""
-    for p in range(len(out)):
-        along, across = c.real * cos[p] - c.imag * sin[p], -c.real * sin[p] - c.imag * cos[p]
-        if order == 0:
-            out[p] += along
-        elif order == 1:
-            out[p] += speed[p] * across
-        else:
-            out[p] += acceleration[p] * across - speed[p] ** 2 * along
+def add_turning(out: Any, table: Any, order: int, cos: Any, sin: Any, speeds: Any, accelerations: Any) -> None:
+    """Add a time derivative of the real part of c · exp(i · q[k]) for each row (k, Re c, Im c) of the table."""
+    for t in range(len(table)):
+        k, re, im = int(table[t, 0]), table[t, 1], table[t, 2]
+        for p in range(len(out)):
+            along, across = re * cos[k, p] - im * sin[k, p], -re * sin[k, p] - im * cos[k, p]
+            if order == 0:
+                out[p] += along
+            elif order == 1:
+                out[p] += speeds[k, p] * across
+            else:
+                out[p] += accelerations[k, p] * across - speeds[k, p] ** 2 * along

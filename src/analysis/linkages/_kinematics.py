@@ -105,6 +105,8 @@ def solve(mechanism: Mechanism, drives: Sequence[Drive], motion: Floats, inputs:
         )
     first, second = found[FIRST], found[SECOND]
     speed, acceleration = motion[1:, 0]
-    accelerations = second * speed**2 + first * acceleration if acceleration.any() else second * speed**2
+    accelerations = second * speed**2
+    if acceleration.any():
+        accelerations += first * acceleration
     frame = Frame(found[POSITION], first * speed, accelerations, found[COS], found[SIN])
     return Solved(drives, motion, frame, first[None], second[None, None], inputs)
