@@ -11,7 +11,6 @@ import numpy as np
 from .._errors import MachineError, listing
 from .._types import Floats, Ints
 from ._engines import Station
-from ._inputs import Inputs
 from ._model import Model
 from ._plan import Mode, Plan
 from .kernels import _evaluate as kernels
@@ -55,9 +54,8 @@ class State:
     def __init__(self, model: Model, horizon: float | None = 1.0) -> None:
         self.model, self.program = model, model.program
         program = model.program
-        self.memory = np.zeros(program.length + 256)
-        self.memory[: program.length] = model.memory
-        self.inputs = Inputs(model, self.memory, horizon)
+        memory, inputs = model.at_start(horizon)
+        self.memory, self.inputs = memory.copy(), inputs.copy()
         self.engine = self._new_engine().set(memory=self.memory)
         self._allocate()
         self.modes = (Mode.OFF,) * len(program.controls)
@@ -125,14 +123,21 @@ class State:
         self.station = station = self.model.station(self.modes, self.memory, fresh)
         self.plan = plan = station.plan
         if engine.kept.get("plan") is not station.record:
-            end = program.length + len(plan.scratch_values)
-            if end > len(self.memory):
-                self.memory = np.concatenate([self.memory, np.zeros(end)])
-                engine.set(memory=self.memory)
+            self._make_room(program.length + len(plan.scratch_values))
             if plan.massless:
                 engine.set(drift=self.model.linked(program.drift))
             engine.set(plan=station.record)
         kernels.install(engine.fields)
+
+    def write_after_plan(self, values: Floats) -> None:
+        first = self.program.length + len(self.plan.scratch_values)
+        self._make_room(first + len(values))
+        self.memory[first : first + len(values)] = values
+
+    def _make_room(self, length: int) -> None:
+        if length > len(self.memory):
+            self.memory = np.concatenate([self.memory, np.zeros(length)])
+            self.engine.set(memory=self.memory)
 
     def refresh(self) -> None:
         """Solve for everything that follows from the time and the states."""
