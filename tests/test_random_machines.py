@@ -1,0 +1,257 @@
+"""Properties that hold for every machine, tried on those of `random_machines.py`.
+
+A check returns a word for how its case ended, or raises. Each property counts those words, so that
+it cannot pass by refusing. `pytest -rP` prints the counts, and `check(design_of(seed, family))` repeats a case.
+"""
+
+import contextlib
+import warnings
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from helpers import LONG, examples
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from random_machines import Amount, Built, Part, Size, design_of, nudged, reworded
+from scipy.linalg import expm, matrix_balance
+
+import machdyn as md
+
+SAMPLES = (np.arange(40) + 0.618) / 40
+"""As parts of a run, clear of the round times at which events tend to fall."""
+CONTACTS = ("Clutch", "TorqueLimiter", "Freewheel", "Brake", "EndStop", "LinearStop")
+
+
+def survey(check, family, quick, long, least=0.9):
+    """Fails on any fault, and unless the share `least` of the cases were checked in full."""
+    outcomes, faults = Counter(), {}
+
+    @settings(examples(quick, long), phases=[Phase.generate])
+    @given(st.integers(0, 2**48 if LONG else quick - 1))
+    def case(seed):
+        try:
+            outcomes[check(design_of(seed, family))] += 1
+        except Exception as error:
+            faults[seed] = f"{type(error).__name__}: {error}"
+
+    case()
+    print(f"{check.__name__} on {family!r}: {dict(outcomes)}, {len(faults)} faults")
+    assert not faults, "\n".join(f"design_of({seed}, {family!r}): {fault}" for seed, fault in faults.items())
+    assert outcomes["checked"] >= least * outcomes.total() - 1
+
+
+@contextlib.contextmanager
+def expecting(*phrases):
+    """Any other warning is a fault."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", md.MachineWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        for phrase in phrases:
+            warnings.filterwarnings("ignore", f".*{phrase}", md.MachineWarning)
+        yield
+
+
+def turnover(run):
+    """The largest energy in any account at any time, or stored at the end."""
+    accounts = [np.abs(run[name]).max() for name in run.signals if name.endswith("_energy")]
+    return max(*accounts, *map(abs, run.energy.stored_by_block.values()), 0.0)
+
+
+def speeds(built, run):
+    """By node, each over its usual speed."""
+    design = built.design
+    return np.array(
+        [
+            run[built.name(f"n{i}.speed")] / node.ratio / design.size.of(node.units["speed"])
+            for i, node in enumerate(design.nodes)
+        ]
+    )
+
+
+def momenta(built, run):
+    """Speeds times the root of their inertias: their squares are energies, so all can be compared."""
+    weights = [abs(node.ratio) * node.inertia**0.5 for node in built.design.nodes]
+    return speeds(built, run) * np.array(weights)[:, None]
+
+
+def energy_balances(design):
+    built = Built(design)
+    with expecting():
+        run = built.simulate()
+    for name in run.signals:
+        assert np.isfinite(run[name]).all(), f"{name} is not finite"
+    scale = max(turnover(run), design.size.energy * (momenta(built, run) ** 2).max() / 2)
+    assert abs(run.energy.residual) <= 1e-6 * scale, f"the residual is {run.energy.residual / scale:.1e} of the energy"
+    for name in run.signals:
+        if name.endswith(("dissipated_energy", "useful_energy")):
+            given_back = (np.maximum.accumulate(run[name]) - run[name]).max()
+            assert given_back <= 1e-6 * scale, f"{name} falls by {given_back / scale:.1e} of the energy"
+    return "checked" if scale else "nothing moves"
+
+
+def motion(design, disguised=False, **options):
+    built = Built(design, disguised)
+    with expecting():
+        return momenta(built, built.simulate(times=SAMPLES * built.duration, **options))
+
+
+def same_motion(design, other):
+    """To five digits, unless a change of the arguments in their ninth digit makes a tenth of the difference."""
+    own = motion(design)
+    scale, difference = np.abs(own).max(), np.abs(other - own).max()
+    if max(scale, difference) < 1e-9 * design.duration:
+        return "nothing moves"
+    if difference <= 1e-5 * scale:
+        return "checked"
+    if np.abs(motion(nudged(design, 1e-9)) - own).max() > difference / 10:
+        return "ill-conditioned"
+    raise AssertionError(f"the speeds differ by {difference / scale:.1e}")
+
+
+def wording_changes_nothing(design):
+    return same_motion(design, motion(reworded(design, len(design.parts)), disguised=True))
+
+
+def size_changes_nothing(design):
+    size = Size(1e-6, 1e-3, 1.0 if "turns" in design.traits else 1e-3, 1e-5) if design.size == Size() else Size()
+    return same_motion(design, motion(replace(design, size=size)))
+
+
+def back_ends_agree(design):
+    return same_motion(design, motion(design, backend="scipy"))
+
+
+def reduction_gives_the_acceleration(design):
+    """With its shafts made rigid, the machine keeps its speed under `total_resistance`. More torque speeds it up
+    as its `inertia` says; where gears lose some on the way, that inertia still has its kinetic energy."""
+    size, built = design.size, Built(design)
+    speed = size.of("rad/s")
+    with expecting():
+        reduction = md.reduce(built.machine, "n0", speed)
+    if not reduction.inertia:
+        return "no inertia"
+    merged = list(range(len(design.nodes)))
+    for part in design.parts:
+        if part.kind in ("Shaft", "Spring"):
+            merged[part.nodes["b"]] = merged[part.nodes["a"]]
+    parts = [
+        part._replace(nodes={port: merged[i] if i >= 0 else i for port, i in part.nodes.items()})
+        for part in design.parts
+        if part.kind not in ("Shaft", "Spring")
+    ]
+    shares = sum(map(abs, reduction.total_resistance_by_block.values())) or size.of("N m")
+    moment = 1e-3 * reduction.inertia * speed / shares
+
+    def pushed(torque):
+        push = Part("Torque", "push", {"shaft": 0}, {"torque": torque})
+        with expecting():
+            return md.simulate(Built(replace(design, parts=[*parts, push])).machine, moment, {"n0.speed": speed})
+
+    steady, faster = pushed(reduction.total_resistance), pushed(reduction.total_resistance + shares)
+    assert abs(reduction.inertia * steady["n0.acceleration"][0]) <= 1e-9 * shares, "it does not keep its speed"
+    if "lossy" not in design.traits:
+        assert abs(reduction.inertia * faster["n0.acceleration"][0] / shares - 1) <= 1e-9, "its acceleration differs"
+    if not any("gravity" in part.arguments for part in parts):
+        gain = reduction.inertia * (faster["n0.speed"][-1] ** 2 - speed**2) / 2
+        assert abs(faster.energy.stored / gain - 1) <= 1e-9, "its kinetic energy differs"
+    return "checked"
+
+
+def step_response(plant, times):
+    count = plant.nstates
+    matrix = np.block([[plant.A, plant.B], [np.zeros((1, count + 1))]])
+    balanced, (scales, _) = matrix_balance(matrix, permute=False, separate=True)
+    states = np.array([expm(balanced * t)[:count, count] * scales[:count] / scales[count] for t in times])
+    return plant.C @ states.T + plant.D
+
+
+def linear_model_gives_small_motions(design):
+    """A small step of force, up and down from the operating point, against `state_space`; and that against `frf`."""
+    size, held = design.size, {i for i, node in enumerate(design.nodes) if node.driven}
+    bodies = [i for i, node in enumerate(design.nodes) if node.inertia]
+    if not (free := [i for i in bodies if i not in held]):
+        return "nothing moves"
+    built, node = Built(design), design.nodes[free[-1]]
+    kind, port, effort = ("Force", "body", "force") if node.translates else ("Torque", "shaft", "torque")
+    pushed, outputs, times = f"n{free[-1]}.{effort}", [f"n{i}.speed" for i in bodies], SAMPLES * built.duration
+    hz = np.array([0.37, 2.9, 23]) / built.duration
+    try:
+        with expecting():
+            point = md.linearize(built.machine).operating_point
+            response = md.frf(built.machine, pushed, outputs, hz=hz).frdata[:, 0]
+            plant = md.state_space(built.machine, [pushed], outputs)
+    except md.MachineError as error:
+        if design.contrast > 2 and "accura" in str(error):
+            return "refused as inaccurate"
+        raise
+    weights = np.array([design.nodes[i].inertia ** 0.5 / size.of(design.nodes[i].units["speed"]) for i in bodies])
+    error = np.abs(weights[:, None] * (plant(2j * np.pi * hz, squeeze=False)[:, 0] - response)).max(axis=0)
+    assert np.all(error <= 1e-4 * np.abs(weights[:, None] * response).max(axis=0)), "frf and state_space differ"
+
+    states = [f"n{i}.speed" for i in range(len(design.nodes))]
+    states += [name for name in point if name.endswith((".twist", ".compression"))]
+    initial = {name: point[name] for name in states}
+    force = 1e-4 * size.of(node.units["force"]) / abs(node.ratio)
+
+    def moved(force):
+        push = Part(kind, "push", {port: free[-1]}, {effort: force})
+        with expecting():
+            run = md.simulate(Built(replace(design, parts=[*design.parts, push])).machine, times[-1], initial, times, 1e-12)
+        return np.array([run[name] for name in outputs])
+
+    expected = weights[:, None] * step_response(plant, times)
+    error = np.abs(weights[:, None] * (moved(force) - moved(-force)) / (2 * force) - expected).max()
+    assert error <= 1e-4 * np.abs(expected).max(), f"the step responses differ by {error / np.abs(expected).max():.1e}"
+    return "checked"
+
+
+def modes_swing_alone(design):
+    """Without its dampers, a machine that starts with the speeds of a mode keeps that shape, at that frequency."""
+    parts = [
+        part._replace(arguments={key: x for key, x in part.arguments.items() if key != "damping"})
+        for part in design.parts
+        if part.kind not in ("Friction", "LinearFriction", "DCMotor")
+    ]
+    built = Built(replace(design, parts=parts))
+    if not any(node.inertia and not node.driven for node in design.nodes):
+        return "nothing moves"
+    with expecting():
+        modes = md.modes(built.machine)
+    names, hz = [f"n{i}" for i in range(len(design.nodes))], modes.frequencies_hz
+    if not hz.any():
+        return "no elastic mode"
+    for k in np.flatnonzero(hz > hz[-1] / 100):
+        times, fastest = SAMPLES * 2 / hz[k], np.abs([modes.shapes[name][k] for name in names]).max()
+        initial = {f"{name}.speed": modes.shapes[name][k] / fastest * design.size.of("rad/s") for name in names}
+        with expecting():
+            run = md.simulate(built.machine, times[-1], initial, np.append(0, times))
+        swing = momenta(built, run)
+        error = np.abs(swing - swing[:, :1] * np.cos(2 * np.pi * hz[k] * run.time)).max() / np.abs(swing).max()
+        assert error <= 1e-5, f"mode {k} is off by {error:.1e}"
+    return "checked"
+
+
+def analyses_answer_or_refuse(design):
+    built, last = Built(design), f"n{len(design.nodes) - 1}.speed"
+    machine, hz = built.machine, np.array([0.37, 2.9]) / built.duration
+
+    def transfer_function():
+        function = md.transfer_function(machine, "n0.torque", last)
+        return [*function.num[0][0], *function.den[0][0]]
+
+    def operating_point():
+        point = md.operating_point(machine)
+        return [point[name] for name in point.signals if not name.endswith("margin")]
+
+    def reduction():
+        reduction = md.reduce(machine, "n0", design.size.of("rad/s"))
+        return [reduction.inertia, reduction.breakaway, reduction.total_resistance]
+
+    analyses = [reduction, operating_point, transfer_function, lambda: md.modes(machine).frequencies_hz]
+    answers = 0
+    for analysis in (*analyses, lambda: md.frf(machine, "n0.torque", last, hz=hz).frdata):
+        with expecting(""), contextlib.suppress(md.MachineError):
+            assert np.isfinite(analysis()).all(), f"{analysis.__name__} is not finite"
+            answers += 1
+    return "checked" if answers >= 3 else "mostly refused"
