@@ -17,6 +17,8 @@ from ._shown_units import labeled, shown
 
 WIDTH = 9.0
 """Of a figure, in inches."""
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+"""Tell curves apart in grayscale."""
 _LONGEST_NAME = 44
 _offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
 
@@ -31,11 +33,13 @@ def offscreen() -> Iterator[None]:
         _offscreen.reset(token)
 
 
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[-(longest // 2 - 1) :]}"
+
+
 def literal(text: str, longest: int = _LONGEST_NAME) -> str:
     """A name that matplotlib neither reads as mathematics nor hides from a legend. A long one loses its middle."""
-    text = " ".join(text.split())
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[-(longest // 2 - 1) :]}"
+    text = shortened(" ".join(text.split()), longest)
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from .._types import Complexes
-from ._axes import label, legend, literal, panel, panels
+from ._axes import DASHES, label, legend, literal, panel, panels
 from ._curves import Curve
-from ._notes import DASHES, Notes, mark_peaks
+from ._notes import Notes, mark_peaks
 from ._summary import number
 
 _MOST_DOTTED = 40

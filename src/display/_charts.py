@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import ticker
 
-from ._axes import label, legend, literal, new_figure, panels
+from ._axes import DASHES, label, legend, literal, new_figure, panels, shortened
+from ._shown_units import shown
 from ._summary import number
 
 Title = tuple[str | None, str | None]
 """A name and an SI unit."""
 
-_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^vDP<>"
 _FEW_POINTS = 40
 _MOST_BARS = 24
+_DENSE = 5000
+_NOISE = 1e-10
 _POINT = {"linestyle": "", "color": "black", "zorder": 4, "clip_on": False}
 STYLES: dict[str, dict[str, Any]] = {
     "main": {"color": "C0", "linewidth": 1.8},
@@ -48,18 +50,22 @@ def draw(axes: Any, x: Title, y: Title, curves: Sequence[Curve]) -> tuple[float,
     factors = label(axes.xaxis, *short(x, 44)), label(axes.yaxis, *y)
     for k, curve in enumerate(curves):
         xs, ys = (factor * np.atleast_1d(values) for factor, values in zip(factors, curve[1:3], strict=True))
-        style: dict[str, Any] = {"linestyle": _DASHES[k % len(_DASHES)]} if curve.style in ("", "part") else {}
+        style: dict[str, Any] = {"linestyle": DASHES[k % len(DASHES)]} if curve.style in ("", "part") else {}
         if not curve.style:
             known = np.pad(np.isfinite(xs + ys), 1)
             marked = known[1:-1] if len(xs) <= _FEW_POINTS else known[1:-1] & ~known[:-2] & ~known[2:]
             if marked.any():
                 style |= {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4, "markevery": marked}
         axes.plot(xs, ys, label=literal(curve.name), **(style | STYLES.get(curve.style, {})))
-    for axis in (axes.xaxis, axes.yaxis):
-        if isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
-            axis.get_major_formatter().set_useOffset(False)
+    _without_offset(axes.xaxis, axes.yaxis)
     legend(axes)
     return factors
+
+
+def _without_offset(*each: Any) -> None:
+    for axis in each:
+        if isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
+            axis.get_major_formatter().set_useOffset(False)
 
 
 def logarithmic(axes: Any, which: str) -> None:
@@ -86,9 +92,7 @@ def finished(axes: Any) -> Any:
 def short(title: Title, longest: int = 24) -> Title:
     """A long name loses its middle. The default suits the y axis of a low panel."""
     name, unit = title
-    if name and len(name) > longest:
-        name = f"{name[: longest // 2]}…{name[-(longest // 2 - 1) :]}"
-    return name, unit
+    return name and shortened(name, longest), unit
 
 
 def stacked(axes: Any, title: str, x: Title, rows: Sequence[tuple[Title, Sequence[Curve]]]) -> Any:
@@ -97,6 +101,30 @@ def stacked(axes: Any, title: str, x: Title, rows: Sequence[tuple[Title, Sequenc
     for each, (y, curves) in zip(made, rows, strict=True):
         draw(each, x, short(y, 40 if len(rows) == 1 else 24), curves)
     return made
+
+
+def by_unit(axes: Any, title: str, x: Any, curves: Sequence[tuple[str, Any, str | None]], dots: bool) -> Any:
+    """An array of panels, one for each unit among the `curves` (name, SI values, unit). `x` is drawn as it is."""
+    units = list({shown(unit).unit: unit for _, _, unit in curves}.values())
+    made = panels(axes, len(units), title, 1.9 if len(units) > 1 else 3.2)
+    # Dashes keep curves apart where they coincide, but turn a dense vibration into noise.
+    dashes = DASHES if len(x) < _DENSE else DASHES[:1]
+    for each, unit in zip(made, units, strict=True):
+        factor = label(each.yaxis, None, unit)
+        own = [(name, values * factor) for name, values, its in curves if shown(its).unit == shown(unit).unit]
+        for k, (name, values) in enumerate(own):
+            style = {"linestyle": dashes[k % len(dashes)], "marker": "o" if dots else "", "linewidth": 1.3}
+            each.plot(x, values, label=literal(name), **style)
+        _without_offset(each.yaxis)
+        steady(each, np.concatenate([values for _, values in own]))
+    return made
+
+
+def steady(axes: Any, values: Any) -> None:
+    """Keeps rounding errors on a constant from filling the panel."""
+    finite = values[np.isfinite(values)]
+    if len(finite) and 0 < np.ptp(finite) <= _NOISE * np.abs(finite).max():
+        axes.set_ylim(sorted([0.9 * finite[0], 1.1 * finite[0]]))
 
 
 def bars(axes: Any, title: str, names: Sequence[str], groups: Sequence[tuple[Title, dict[str, Any]]]) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 from matplotlib.collections import LineCollection
 
 from .._types import Floats
-from ._axes import label, legend, literal, panels
+from ._axes import label, legend, literal
+from ._charts import by_unit
 
 _MOST_MARKED_PHASES = 60
 _MOST_EVENT_LINES = 16
@@ -19,7 +19,6 @@ _MOST_MARKS = 1500
 """Of one kind. Closer than that, they could not be told apart."""
 _NAME_ROWS = 3
 _MARKERS = "v^sDo"
-_STYLES = ("-", "--", "-.", ":")
 
 Phases = Sequence[tuple[str, float, float]]
 Events = Sequence[tuple[float, str, str]]
@@ -34,15 +33,8 @@ def time_histories(
     axes: Any,
 ) -> Any:
     """One panel for each unit among the `curves` (name, values, unit). An event is (time, block, kind)."""
-    units = list(dict.fromkeys(unit or "" for _, _, unit in curves))
-    axes = panels(axes, len(units), title, 2.0 if len(units) > 1 else 3.0)
-    for panel, unit in zip(axes, units, strict=True):
-        factor = label(panel.yaxis, None, unit)
-        own = [(name, values) for name, values, its_unit in curves if (its_unit or "") == unit]
-        # Dashes keep curves apart where they coincide, but turn a dense vibration into noise.
-        styles = itertools.cycle(_STYLES if len(time) < 5000 else "-")
-        for (name, values), style in zip(own, styles, strict=False):
-            panel.plot(time, values * factor, style if len(time) > 1 else "o", label=literal(name), linewidth=1.2)
+    axes = by_unit(axes, title, time, curves, dots=len(time) == 1)
+    for panel in axes:
         panel.margins(x=0.005, y=0.16 if events and panel is axes[0] else 0.05)
         _mark_phases(panel, phases[:_MOST_MARKED_PHASES])
         if len(events) <= _MOST_EVENT_LINES:

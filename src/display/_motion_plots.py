@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,12 +9,10 @@ import numpy as np
 
 from .._types import Floats
 from ._axes import label, legend, literal, panel, panels
+from ._charts import by_unit, steady
 from ._plane import ALERT, INK, Label, Labels
 from ._shown_units import shown
 from ._summary import quantity
-
-_STYLES = ("-", "--", "-.", ":")
-_NOISE = 1e-10
 
 
 class Series(NamedTuple):
@@ -24,26 +21,12 @@ class Series(NamedTuple):
     unit: str | None
 
 
-def _steady(axes: Any, values: Floats) -> None:
-    """Keeps rounding errors on a constant from filling the panel."""
-    finite = values[np.isfinite(values)]
-    if len(finite) and 0 < np.ptp(finite) <= _NOISE * np.abs(finite).max():
-        axes.set_ylim(sorted([0.9 * finite[0], 1.1 * finite[0]]))
-
-
 def signal_panels(title: str, drive: Series, curves: Sequence[Series], axes: Any) -> Any:
     """One panel for each unit."""
-    units = list({shown(curve.unit).unit: curve.unit for curve in curves}.values())
-    found = panels(axes, len(units), title, 1.8 if len(units) > 1 else 3.4)
-    x = drive.values * label(found[-1].xaxis, drive.name, drive.unit)
-    for each, unit in zip(found, units, strict=True):
-        factor = label(each.yaxis, None, unit)
-        own = [curve for curve in curves if shown(curve.unit).unit == shown(unit).unit]
-        for curve, style in zip(own, itertools.cycle(_STYLES)):
-            marker = "o" if len(x) < 13 else ""
-            each.plot(x, curve.values * factor, linestyle=style, marker=marker, label=literal(curve.name))
+    found = by_unit(axes, title, drive.values * shown(drive.unit).factor, curves, dots=len(drive.values) < 13)
+    label(found[-1].xaxis, drive.name, drive.unit)
+    for each in found:
         each.margins(x=0.01)
-        _steady(each, factor * np.concatenate([curve.values for curve in own]))
         legend(each, 7)
     return found[0] if len(found) == 1 else found
 
@@ -60,7 +43,7 @@ def stroke_plot(title: str, drive: Series, signal: Series, extremes: Floats, dea
     places = extremes @ np.array([across, 1j * up])
     axes.plot(places.real, places.imag, "o", color=INK, label="extremes")
     axes.margins(0.02, 0.18)
-    _steady(axes, curve.imag)
+    steady(axes, curve.imag)
     texts = [f"{quantity(value, signal.unit, 4)} at {quantity(at, drive.unit, 4)}" for at, value in extremes]
     Labels(axes, [Label(text, place, small=True) for text, place in zip(texts, places, strict=True)], [curve])
     legend(axes)

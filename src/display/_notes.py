@@ -9,8 +9,6 @@ from matplotlib.transforms import Bbox
 
 from ._axes import literal
 
-DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-"""Tell curves apart in grayscale."""
 _SIZE, _GAP = 8.0, 4.0
 """In points."""
 _MOST_RINGS = 24

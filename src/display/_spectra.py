@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Floats
-from ._axes import label, legend, literal, panel, panels
-from ._notes import DASHES, Notes, mark_peaks
+from ._axes import DASHES, label, legend, literal, panel, panels
+from ._notes import Notes, mark_peaks
 from ._summary import number, quantity
 
 _MOST_STEMS = 300
