@@ -154,3 +154,32 @@ def test_a_failed_run_keeps_what_it_had(as_json, model):
     text = "m = md.Machine().add(b.Motor('m', speed=1))\n"
     text += "cycle = md.Cycle(md.Phase('a', 2), md.Phase('p', md.until_rest('m')))"
     assert as_json("run", model(text), code=1)["phases"]["a"]["duration"] == 2
+
+
+def test_a_model_file_may_sweep_in_workers(model):
+    text = """
+machine = md.Machine().add(b.Motor('m', inertia=2, torque=4))
+def inertia(variant):
+    return md.reduce(variant, 'm').inertia
+assert list(md.sweep(machine, {'m.inertia': [1, 3]}, inertia, workers=2).results) == [1, 3]
+"""
+    assert main(["check", model(text)]) == 0
+
+
+def test_the_units_option_overrules_the_file(model, capsys):
+    path = model("md.display_units('engineering')\nmachine = md.Machine().add(b.Motor('m', speed='60 rpm'))")
+    assert main(["check", path]) == 0 and "rpm" in capsys.readouterr().out
+    assert main(["check", path, "--units", "si"]) == 0 and "6.2832  rad/s" in capsys.readouterr().out
+
+
+def test_a_file_without_its_suffix_is_suggested(model, capsys):
+    assert main(["check", model("").removesuffix(".py")]) == 1
+    assert "mine.py'?" in capsys.readouterr().err
+
+
+def test_tf_says_when_a_brake_is_in_the_way(model, capsys):
+    path = model("m = md.Machine().chain(b.Motor('m'), b.Brake('brake', torque=5), b.Flywheel('f', inertia=4))")
+    assert main(["tf", path]) == 0 and "does not reach f.speed" in capsys.readouterr().err
+    assert main(["tf", path, "--state", "brake=released"]) == 0
+    out, errors = capsys.readouterr()
+    assert "gain 0.25" in out and not errors

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._errors import MachineError, SimulationError
+from .._errors import MachineError, SimulationError, warn
 from ..analysis.linear._modes import modes
 from ..analysis.linear._response import frf
 from ..analysis.linear._transfer import poles_and_zeros, transfer_function
@@ -18,6 +18,7 @@ from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import check_start, simulate
 from ..analysis.steady._reduce import reduce
 from ..display._files import FIGURE_SUFFIXES, save_figure, target
+from ..display._shown_units import display_units
 from ..display._summary import Table
 from ._choices import driven_port, main_input, main_output
 from ._model_file import ModelFile, bundled, load
@@ -33,6 +34,8 @@ def _opened(arguments: Namespace, out: Output) -> ModelFile:
         if path is not None:
             target(path, what, suffixes)
     model = load(arguments.model).changed(dict(arguments.set))
+    if arguments.units is not None:
+        display_units(arguments.units)  # The file may have chosen others.
     if arguments.duration is not None:
         model = model.lasting(arguments.duration)
     name = model.machine.name
@@ -116,6 +119,11 @@ def transfer(arguments: Namespace, out: Output) -> None:
     machine, states = _opened(arguments, out).machine, dict(arguments.state)
     source, signal = arguments.input or main_input(machine), arguments.output or main_output(machine)
     factors = poles_and_zeros(machine, source, signal, states=states)
+    if not factors.gain:
+        warn(
+            f"{source} does not reach {signal}. If a brake or a clutch is the cause, give its state, "
+            "as in --state brake=released or --state clutch=locked."
+        )
     out.add(factors, input=source, output=signal, gain=factors.gain, poles=factors.poles + 0j, zeros=factors.zeros + 0j)
     try:
         system = transfer_function(machine, source, signal, states=states)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import importlib
 import os
-import runpy
 import sys
 import traceback
+import types
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from ..analysis.simulation._simulate import as_cycle
 from ..graph._layout import Argument, find_argument
 from ..graph._machine import Machine
 
+_MODULE = "_machdyn_model"
 _WORDS = {"true": True, "false": False, "on": True, "off": False, "none": None}
 
 
@@ -59,11 +60,12 @@ def load(name: str) -> ModelFile:
     elif Path(name).is_file():
         names = _execute(Path(name))
     else:
-        advice = (
-            "Check the path."
-            if name.endswith(".py")
-            else f"{suggestion(name, bundled())} Or give the path of a .py file."
-        )
+        if Path(f"{name}.py").is_file():
+            advice = f"Did you mean {name + '.py'!r}?"
+        elif name.endswith(".py"):
+            advice = "Check the path."
+        else:
+            advice = f"{suggestion(name, bundled())} Or give the path of a .py file."
         raise MachineError(f"There is no bundled model and no file called {name!r}. {advice}")
     machine = _find(names, "machine", Machine, name)
     if machine is None:
@@ -84,10 +86,16 @@ def _find(names: Mapping[str, Any], usual: str, kind: type, source: str) -> Any:
 
 def _execute(path: Path) -> dict[str, Any]:
     """Run the file as Python would, with its folder on the path, and turn its failure into one line."""
+    import cloudpickle
+
     os.environ.setdefault("MPLBACKEND", "agg")  # A `plt.show()` in the file must not wait for a window.
     sys.path.insert(0, str(path.resolve().parent))
+    module = sys.modules[_MODULE] = types.ModuleType(_MODULE)
+    module.__file__ = str(path)
+    cloudpickle.register_pickle_by_value(module)  # The workers of a sweep cannot import what the file defines.
     try:
-        return runpy.run_path(str(path), run_name=path.stem.replace(".", "_") + "_model")
+        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        return vars(module)
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", None)
