@@ -1,5 +1,6 @@
 import html
 import json
+import math
 import os
 import re
 import shutil
@@ -16,6 +17,7 @@ import machdyn.models
 from machdyn import blocks as b
 from machdyn.app import _report
 from machdyn.app._cli import main
+from machdyn.display._axes import offscreen
 from machdyn.models import circular_saw, u_joint_bench
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -60,6 +62,38 @@ def test_steady_analyses_take_the_working_phase(tmp_path):
     found = sections(md.report(hoist.machine, tmp_path / "hoist.html", hoist.cycle))
     torque = 500 * 9.81 * 0.2 / 50 / 0.9
     assert "In phase 'lift'" in found["Operating point"] and f"motor 150 {torque:.1f}" in found["Operating point"]
+
+
+def test_a_fan_is_reduced_at_its_steady_speed(tmp_path):
+    fan = line(b.Motor("m", inertia=1, torque=8), b.Load("fan", torque=2, at_speed=50))
+    found = sections(md.report(fan, tmp_path / "fan.html"))
+    assert "at 100 rad/s" in found["Reduction"] and "total 1 0 0 8" in found["Reduction"]
+
+
+def test_a_crank_is_reduced_over_its_turn():
+    pump = md.Machine().add(md.slider_crank("pump", crank=0.04, rod=0.16))
+    pump.chain(b.Motor("m", inertia=1, speed=10), "pump.crank").chain("pump.slider", b.LinearLoad("gas", force=1200))
+
+    def text(at):
+        with offscreen():
+            return re.sub("(<[^>]*>)+", " ", "".join(_report._Study(pump, None, None, at)._reduction()))
+
+    mean = float(re.search(r"total \S+ \S+ \S+ (\S+)", text("m"))[1])
+    assert mean == pytest.approx(1200 * 4 * 0.04 / math.tau, rel=1e-3)
+    with pytest.raises(md.MachineError):
+        text("gas")  # The slider is drawn on a dead point, and has no mean inertia either.
+
+
+def test_the_response_is_that_of_the_working_phase_if_a_brake_holds(tmp_path):
+    machine = line(b.Motor("m", torque=1), b.Brake("brake", torque=5), b.Flywheel("f", inertia=4))
+    found = sections(md.report(machine, tmp_path / "held.html", md.Phase("go", 1, {"brake.engage": 0})))
+    assert "In phase 'go'" in found["Frequency response"] and "gain 0.25" in found["Frequency response"]
+    assert "md.check_motor" in found["Not included"]
+
+
+def test_the_periodic_state_has_its_irregularity(tmp_path):
+    machine = line(b.Motor("m", inertia=1, speed=100 + md.sine(2, hz=5)))
+    assert "irregularity of 0.04." in sections(md.report(machine, tmp_path / "a.html"))["Periodic steady state"]
 
 
 def test_warnings_stand_in_the_report(tmp_path):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import MachineError, collected_warnings, warn
+from .._errors import MachineError, collected_warnings, listing, warn
 from .._types import Quantity
 from .._version import __version__
 from ..analysis.design._motor_check import check_motor
@@ -30,14 +30,15 @@ from ..blocks._linkage import Linkage
 from ..blocks._linkage_block import LinkageBlock
 from ..display._files import replacing, target
 from ..display._page import Section, heading, page, picture, warning
-from ..display._summary import Printable, Table, as_html
+from ..display._summary import Printable, Table, as_html, number
 from ..geometry._cam_profiles import CamProfile
 from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
-from ._choices import driven_port, is_mechanism, main_input, main_output, working_phase
+from ._choices import driven_port, is_mechanism, main_input, main_output, whole_turn, working_phase
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
+_RATINGS = ("rated_power", "rated_torque")
 
 
 def report(
@@ -184,9 +185,30 @@ class _Study:
                     yield from (_drawn(part.plot_motion(), "Lift"), _drawn(part.plot_contact(), "Contact"))
 
     def _reduction(self) -> Iterator[str]:
-        yield from self._in_each_condition(lambda condition: reduce(condition.machine, self.at, condition.speed))
-        if any(map(is_mechanism, self.machine.blocks.values())):
-            yield as_html(["These figures are for the pose as drawn. They change as a linkage or a cam moves."])
+        mechanisms = [name for name, block in self.machine.blocks.items() if is_mechanism(block)]
+        if not mechanisms:
+            yield from self._in_each_condition(self._reduced)
+            return
+        try:
+            port, angles = whole_turn(self.machine, mechanisms[0])
+            parts = list(self._in_each_condition(lambda condition: self._reduced(condition, port, angles)))
+            note = f"These are means over one turn of {port}. A whisker in the plot spans the range."
+        except MachineError:
+            parts = list(self._in_each_condition(self._reduced))
+            note = "These figures are for the pose as drawn. They change as a linkage or a cam moves."
+        yield from (*parts, as_html([note]))
+
+    def _reduced(self, condition: _Condition, port: str | None = None, angles: Any = None) -> Printable:
+        """At the steady speed if there is one, since a fan or a viscous loss shows nothing at rest."""
+        try:
+            with collected_warnings():
+                speed = operating_point(condition.machine)[self._speed] or condition.speed
+        except MachineError:
+            speed = condition.speed
+        found = reduce(condition.machine, self.at, speed, position=port and {port: angles})
+        if port and not np.allclose(ratios := found.speed_ratios[port], np.mean(ratios), rtol=1e-9, atol=0):
+            raise MachineError(f"{self.at} does not turn in step with {port}, so its figures have no useful mean.")
+        return found
 
     def _operating_point(self, condition: _Condition) -> Printable:
         point = operating_point(condition.machine)
@@ -206,7 +228,8 @@ class _Study:
         if self.initial:
             yield as_html(["It starts from " + ", ".join(f"{k} = {v}" for k, v in self.initial.items()) + "."])
         yield _drawn(run.plot(), "Time histories")
-        yield as_html([run._ranges()])
+        forces = [name for name in run.signals if name.endswith(".contact_force") and name not in run._main]
+        yield as_html([run._ranges([*run._main, *forces])])
         if any(event.kind != "phase" for event in run.events):
             yield from (heading("Events"), _shown(run.events))
 
@@ -217,10 +240,16 @@ class _Study:
             yield from (_shown(run.phases), _drawn(run.phases.plot(), "Energy by phase"))
 
     def _motor_check(self) -> Iterator[str]:
-        motors: list[str | None] = [name for name, block in self.machine.blocks.items() if block.prime_mover]
-        for motor in motors or [None]:
-            check = check_motor(self.machine, self._needed_run()[0], motor, initial=self.initial)
+        cycle = self._needed_run()[0]
+        motors = [name for name, block in self.machine.blocks.items() if block.prime_mover]
+        rated = [name for name in motors if any(getattr(self.machine[name], key, None) for key in _RATINGS)]
+        for motor in rated:
+            check = check_motor(self.machine, cycle, motor, initial=self.initial)
             yield from (_shown(check), _drawn(check.plot(), "Motor check"))
+        if not motors:
+            raise MachineError("The machine has no motor.")
+        if unrated := [name for name in motors if name not in rated]:
+            raise MachineError(f"There is no continuous rating of {listing(unrated)}. Give one to `md.check_motor`.")
 
     def _modes(self, condition: _Condition) -> Printable:
         machine = condition.machine
@@ -231,10 +260,16 @@ class _Study:
         return found
 
     def _response(self) -> Iterator[str]:
-        channel = self.machine, main_input(self.machine), main_output(self.machine)
-        response = frf(*channel)
-        if not response.frdata.any():
-            raise MachineError(f"As the machine is defined, {channel[1]} does not reach {channel[2]}.")
+        """As the machine is defined or, if a brake or an open clutch is then in the way, as it works."""
+        # A mechanism under its working load has only a rough mean response.
+        has_mechanism = any(map(is_mechanism, self.machine.blocks.values()))
+        for title, machine, _ in self.conditions[: 1 if has_mechanism else None]:
+            channel = machine, main_input(machine), main_output(machine)
+            if (response := frf(*channel)).frdata.any():
+                yield heading(title) if len(self.conditions) > 1 else ""
+                break
+        else:
+            raise MachineError(f"{channel[1]} does not reach {channel[2]}: a brake or a clutch may be in the way.")
         yield _drawn(response.plot(), "Bode plot")
         if len(layout_of(self.machine).nodes) <= _MOST_MODES:
             yield _shown(poles_and_zeros(*channel))
@@ -253,4 +288,8 @@ class _Study:
     def _periodic(self) -> Iterator[str]:
         title, machine = self._working()
         state = periodic(machine)
-        yield from (title, _shown(state), _drawn(state.plot(), "One period"))
+        yield from (title, _shown(state))
+        lowest, highest = state.extremes(self._speed)
+        if lowest * highest > 0 and (irregularity := state.irregularity(self.at)) > 1e-9:
+            yield as_html([f"The speed of {self.at!r} has an irregularity of {number(irregularity, 3)}."])
+        yield _drawn(state.plot(), "One period")

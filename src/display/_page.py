@@ -30,7 +30,7 @@ svg { max-width: 100%; height: auto }
 @media print {
   body { font-size: 9.5pt; margin: 0; padding: 0; max-width: none }
   svg { max-height: 200mm }
-  section:not(#section-1) svg { max-width: 90% }
+  section:not(#section-1) svg { max-width: 90%; max-height: 165mm }
   .machdyn { overflow-x: visible }
   h2 { margin-top: 1.3rem }
 }
