@@ -25,9 +25,14 @@ class Entry(NamedTuple):
     unit: str | None = ""
     details: str = ""
 
+    @property
+    def is_long(self) -> bool:
+        """Whether it has too many numbers for a label, which then only counts them."""
+        return isinstance(self.value, tuple) and len(self.value) > _LONGEST_LIST
+
     def cells(self) -> list[Any]:
         value, (factor, unit) = self.value, shown(self.unit)
-        if isinstance(value, tuple) and len(value) > _LONGEST_LIST:
+        if isinstance(value, tuple) and self.is_long:
             return [self.name, f"{len(value)} values", unit, numbers(value, self.unit)]
         if isinstance(value, tuple):
             return [self.name, numbers(value, self.unit), unit, self.details]
@@ -38,7 +43,7 @@ class Entry(NamedTuple):
         value, (factor, unit) = self.value, shown(self.unit)
         if isinstance(value, str):
             return value
-        if isinstance(value, tuple) and len(value) > _LONGEST_LIST:
+        if isinstance(value, tuple) and self.is_long:
             return f"{len(value)} values"
         text = numbers(value, self.unit, 4) if isinstance(value, tuple) else number(value * factor, 4)
         return f"{text} {unit}".rstrip()

@@ -141,7 +141,16 @@ def _uff(document: Document, path: Path) -> None:
         for i, output in enumerate(responses.outputs)
         for j, source in enumerate(responses.inputs)
     ]
-    pyuff.UFF(str(path)).write_sets(datasets, mode="overwrite")
+    try:
+        pyuff.UFF(str(path)).write_sets(datasets, mode="overwrite")
+    except Exception as error:
+        # pyuff hides a failure of the disk behind bare exceptions of its own.
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, OSError):
+            cause = cause.__context__
+        if cause is None:
+            raise
+        raise cause from None
 
 
 def _ascii(text: str, width: int) -> str:

@@ -15,6 +15,7 @@ from ._shown_units import labeled, shown
 
 _DIGITS = 5
 _NOISE = 1e-9
+_FEW_ROWS = 12
 
 
 def number(value: float, digits: int = _DIGITS) -> str:
@@ -53,7 +54,8 @@ class Table:
 
     A title is a name, or a name and the SI unit of its column. Without titles there is no heading row.
     With `noise`, a number that is tiny beside the largest of its unit is shown as 0.
-    Of more than `most` rows, the first and the last are shown.
+    Of more than `most` rows, the first and the last are shown. A column of empty cells is left out, and so are
+    the rows of zeros in a long table with a `total`.
     """
 
     titles: Sequence[str | tuple[str, str | None]]
@@ -64,6 +66,10 @@ class Table:
 
     def _body(self) -> list[Sequence[Any]]:
         rows, half = self.rows, self.most // 2
+        if self.total and len(rows) > _FEW_ROWS:
+            adding = [row for row in rows if any(row[1:])]
+            if (idle := len(rows) - len(adding)) > 1:
+                rows = [*adding, [f"{idle} others", *[0] * (len(self.total) - 1)]]
         if len(rows) > self.most:
             rows = [*rows[:half], [f"… {len(rows) - 2 * half} more", *[None] * (len(rows[0]) - 1)], *rows[-half:]]
         return [*rows, *([self.total] if self.total else [])]
@@ -79,6 +85,7 @@ class Table:
         return [
             column
             for (name, unit), cells in zip(titles, across, strict=True)
+            if not cells or any(cell is not None and cell != "" for cell in cells)
             for column in _formatted(name, unit, cells, floors.get(unit, 0.0))
         ]
 

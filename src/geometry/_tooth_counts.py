@@ -48,6 +48,10 @@ class TrainTeeth(Printable):
             f"Reduction {number(self.reduction)}: pitch circles, in a row and at one module", gears, axes
         )
 
+    def _row(self) -> dict[str, Any]:
+        teeth = {f"stage {stage}": f"{a} : {b}" for stage, (a, b) in enumerate(self.teeth, 1)}
+        return teeth | {"reduction": self.reduction, "error [%]": 100 * self.error}
+
     def _summary(self) -> Summary:
         rows = [[stage, a, b, b / a] for stage, (a, b) in enumerate(self.teeth, 1)]
         return [
@@ -110,6 +114,9 @@ class PlanetaryTeeth(Printable):
         circles = [(f"{name}: {getattr(self, name)} teeth", at, getattr(self, name) / 2) for name, at in gears.items()]
         return pitch_circles(self._heading(), circles, axes)
 
+    def _row(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("sun", "planet", "ring", "planets", "reduction")}
+
     def _summary(self) -> Summary:
         checks = {"coaxial": self.coaxial, "evenly spaced": self.evenly_spaced, "planets clear": self.planets_clear}
         return [
@@ -120,6 +127,14 @@ class PlanetaryTeeth(Printable):
             ),
             facts(*((name, "yes" if holds else "no") for name, holds in checks.items())),
         ]
+
+
+class _Found(Printable, list[Any]):
+    """The results of a search, as a list that prints as a table."""
+
+    def _summary(self) -> Summary:
+        rows = [each._row() for each in self]
+        return [Table(list(rows[0]), [list(row.values()) for row in rows]) if rows else "Nothing was found."]
 
 
 class _Search:
@@ -204,10 +219,10 @@ def find_teeth(
         driving, driven = _free_trains(search, 1 if stages is None else whole(stages, "`stages`"))
     errors = search.errors(driving.prod(axis=1), driven.prod(axis=1))
     sizes = (driving + driven).sum(axis=1)
-    return [
+    return _Found(
         TrainTeeth(tuple(zip(driving[k].tolist(), driven[k].tolist(), strict=True)), float(errors[k]))
         for k in search.best(errors, sizes)
-    ]
+    )
 
 
 def _coaxial_trains(search: _Search, module_ratio: float) -> tuple[Ints, Ints]:
@@ -304,4 +319,4 @@ def find_planetary_teeth(
     suns, rings = np.array([stage.sun for stage in stages]), np.array([stage.ring for stage in stages])
     errors = search.errors(suns, suns + rings)
     search.check_reach(errors)
-    return [stages[k] for k in search.best(errors, rings)]
+    return _Found(stages[k] for k in search.best(errors, rings))

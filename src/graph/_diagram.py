@@ -115,5 +115,6 @@ def _port_label(block: Block, end: End, arranged: Arrangement) -> str:
 
 
 def _notes(block: Block, groups: RigidGroups) -> list[tuple[str, str]]:
-    notes = [(entry.name, entry.brief()) for entry in block._key_entries()[:_MOST_PARAMETERS]]
+    entries = sorted(block._key_entries(), key=lambda entry: entry.is_long)
+    notes = [(entry.name, entry.brief()) for entry in entries[:_MOST_PARAMETERS]]
     return notes + [("", "(its physics fails)")] * (block.name in groups.failed)

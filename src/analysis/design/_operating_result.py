@@ -87,7 +87,7 @@ class OperatingPoint(Printable):
                 for port, own in self._ports.items()
                 if own == effort
             ]
-            titles = ("port", ("speed", speed), (effort, unit), ("power", "W"), "efficiency")
+            titles = ("port", ("speed", speed), (effort, unit), ("power", "W"), "share of input")
             tables += [Table(titles, rows, noise=True)] if rows else []
         blocks = self._setup[0].blocks if self._setup else {}
         totals = facts(

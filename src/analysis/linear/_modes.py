@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..._errors import MachineError, suggestion, warn
 from ..._types import Floats
-from ...display._summary import Printable, Summary, Table, number
+from ...display._summary import Printable, Summary, Table, Value, number
 from ...graph._machine import Machine
 from ..steady._operating import About, States
 from ..steady._slopes import Sparse
@@ -82,7 +82,10 @@ class Modes(Printable):
         if not len(self.frequencies_hz):
             return [f"{heading}: none. {_NO_MODES}", contact_table(self.states)]
         columns = (self.frequencies_hz, self.damping_ratios, self.modal_inertias, self.modal_stiffnesses)
-        rows = [[k + 1, *values] for k, values in enumerate(zip(*columns, strict=True))]
+        rows: list[list[Any]] = [
+            [k + 1, hz, ratio, Value(inertia, units[0]), Value(stiffness, units[1])]
+            for k, (hz, ratio, inertia, stiffness, units) in enumerate(zip(*columns, self._modal_units(), strict=True))
+        ]
         titles: list[Any] = ["mode", ("frequency", "Hz"), "damping ratio", "modal inertia", "modal stiffness"]
         if self.strain_energy_shares and self.frequencies_hz.any():
             names, shares = list(self.strain_energy_shares), np.array([*self.strain_energy_shares.values()])
@@ -90,6 +93,15 @@ class Modes(Printable):
             for row, own in zip(rows, shares.T, strict=True):
                 row.append(f"{names[own.argmax()]}, {number(100 * own.max(), 2)} %" if own.any() else None)
         return [heading, Table(titles, rows, most=40), contact_table(self.states), *self._caution()]
+
+    def _modal_units(self) -> list[tuple[str, str]]:
+        """Of each mode's inertia and stiffness: those at the place whose amplitude is 1, if there is one."""
+        joints, units = self._places.joints, [("", "")] * len(self.frequencies_hz)
+        sliding = set(joints.translating) if joints else set()
+        for name, i in reversed(self._places.names.items()) if joints else ():
+            for k in np.flatnonzero(np.abs(self.shapes[name] - 1) < 1e-9):
+                units[k] = ("kg", "N/m") if i in sliding else ("kg·m²", "N·m/rad")
+        return units
 
     def _caution(self) -> Summary:
         """Where the exact modes differ from those in the table by over 5 % in frequency, or a fifth in damping."""

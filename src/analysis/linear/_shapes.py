@@ -42,6 +42,16 @@ def translating(linear: Linear) -> list[int]:
     return [i for i, name in enumerate(linear.point.names) if f"{name}.position" in signals]
 
 
+def _station_names(linear: Linear) -> list[str]:
+    """A motor or a body names its shaft, ahead of a friction or a brake that sits on it too."""
+    layout, names = linear.point.layout, list(linear.point.names)
+    for name, i in reversed(layout.short_ports().items()):
+        block = layout.blocks.get(name)
+        if i is not None and block and (block.prime_mover or any(getattr(block, x, 0) for x in ("inertia", "mass"))):
+            names[i] = name
+    return names
+
+
 class Joints(NamedTuple):
     """How the coordinates hang together: rigid `ties`, each spring's stretch by block, and each block's coordinates.
 
@@ -64,7 +74,7 @@ class Joints(NamedTuple):
         stretches = rows_of(point.deflections.slopes(point.memory)[:, point.program.positions])
         return cls(
             machine,
-            list(point.names),
+            _station_names(linear),
             translating(linear),
             linear.ties,
             list(zip(owners, stretches, strict=True)),
