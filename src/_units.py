@@ -250,7 +250,7 @@ def to_si_array(values: Any, unit: str | None, owner: str) -> Floats:
     values = listed(values, owner)
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu" and len(values):
         numbers = values.astype(float)
-        if not np.ma.is_masked(values) and -LARGEST <= numbers.min() and numbers.max() <= LARGEST:
+        if not np.ma.is_masked(values) and numbers.min() >= -LARGEST and numbers.max() <= LARGEST:
             return numbers
     if has_unit(values):
         return to_si(type(values)(1.0, values.units), unit, owner) * to_si_array(values.magnitude, unit, owner)

@@ -13,7 +13,7 @@ import numpy as np
 from helpers import LONG, examples
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from random_machines import Amount, Built, Part, Size, design_of, nudged, reworded
+from random_machines import Built, Part, Size, design_of, nudged, reworded
 from scipy.linalg import expm, matrix_balance
 
 import machdyn as md
@@ -197,7 +197,9 @@ def linear_model_gives_small_motions(design):
     def moved(force):
         push = Part(kind, "push", {port: free[-1]}, {effort: force})
         with expecting():
-            run = md.simulate(Built(replace(design, parts=[*design.parts, push])).machine, times[-1], initial, times, 1e-12)
+            run = md.simulate(
+                Built(replace(design, parts=[*design.parts, push])).machine, times[-1], initial, times, 1e-12
+            )
         return np.array([run[name] for name in outputs])
 
     expected = weights[:, None] * step_response(plant, times)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -11,9 +10,9 @@ import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
 from ...graph._echelon import Row
-from ..steady._slopes import Sparse, picking
+from ..steady._slopes import Sparse, picking, rows_of
 from ._eigen import NormalModes
-from ._system import Linear, Strains
+from ._system import Anatomy, Linear, Strains
 
 
 class _Missing(MachineError, KeyError):
@@ -29,10 +28,14 @@ class ByName(dict[str, Any]):
         raise _Missing(f"There is no entry {name!r}. {advice}")
 
 
-def rows_of(matrix: Sparse) -> list[Row]:
-    matrix = matrix.tocsr()
-    entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
-    return [{i: x for i, x in entries[a:b] if x} for a, b in itertools.pairwise(matrix.indptr.tolist())]
+def _station_names(anatomy: Anatomy, ports: dict[str, int | None]) -> list[str]:
+    """A motor or a body names its shaft, ahead of a friction or a brake that sits on it too."""
+    layout, names = anatomy.layout, list(anatomy.names)
+    for name, i in reversed(ports.items()):
+        block = layout.blocks.get(name)
+        if i is not None and block and (block.prime_mover or any(getattr(block, x, 0) for x in ("inertia", "mass"))):
+            names[i] = name
+    return names
 
 
 class Joints(NamedTuple):
@@ -51,11 +54,11 @@ class Joints(NamedTuple):
     averaged: bool
 
     @classmethod
-    def of(cls, machine: str, linear: Linear) -> Joints:
+    def of(cls, machine: str, linear: Linear, ports: dict[str, int | None]) -> Joints:
         anatomy = linear.anatomy
         return cls(
             machine,
-            anatomy.names,
+            _station_names(anatomy, ports),
             anatomy.translating,
             linear.ties,
             list(zip(anatomy.springs, rows_of(anatomy.stretches), strict=True)),
@@ -78,7 +81,8 @@ class Places:
     def of(cls, machine: str, linear: Linear) -> Places:
         layout, names = linear.anatomy.layout, linear.anatomy.names
         inner = {names[i]: i for i in range(len(layout.nodes), len(names))}
-        return cls(linear.placement, layout.short_ports() | inner, len(layout.nodes), Joints.of(machine, linear))
+        ports = layout.short_ports()
+        return cls(linear.placement, ports | inner, len(layout.nodes), Joints.of(machine, linear, ports))
 
     def largest(self, shapes: Any) -> Any:
         """Of each shape, the first of the largest amplitudes at a port, or inside a block if no port moves."""
