@@ -3,6 +3,9 @@
 The public names are those in `__all__` here, in `machdyn.blocks` and in `machdyn.models`.
 """
 
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
 from . import blocks
 from ._errors import MachineError, MachineWarning, SimulationError
 from ._formulas import repeating
@@ -10,47 +13,7 @@ from ._laws import Law, efficiency_map, pulse, ramp, sine, step, table
 from ._moves import move
 from ._stored import publish as _publish
 from ._version import __version__ as __version__
-from .analysis.design._best_reduction import BestReduction, best_reduction
-from .analysis.design._flywheel import FlywheelSizing, size_flywheel
-from .analysis.design._motor_check import MotorCheck, check_motor
-from .analysis.design._operating_point import operating_point
-from .analysis.design._operating_result import OperatingPoint
-from .analysis.linear._damped import DampedModes
-from .analysis.linear._export import export
-from .analysis.linear._matrices import Linearization, linearize
-from .analysis.linear._modes import Modes, modes
-from .analysis.linear._response import frf, state_space
-from .analysis.linear._transfer import PolesAndZeros, poles_and_zeros, transfer_function
-from .analysis.linkages._kinematics import kinematics
-from .analysis.linkages._linkage_motion import Kinematics
-from .analysis.linkages._linkage_range import Stroke, inverse_kinematics, reach, stroke
-from .analysis.linkages._linkage_rest import rest_pose
 from .analysis.simulation._cycle import Cycle, Phase, until_angle, until_rest, until_speed
-from .analysis.simulation._energy import Energy
-from .analysis.simulation._instant import Instant
-from .analysis.simulation._run import Event, Run
-from .analysis.simulation._simulate import simulate
-from .analysis.steady._reduce import Reduction, reduce
-from .analysis.studies._coast_down import CoastDown, coast_down
-from .analysis.studies._fit import Fit, fit_frf, fit_trace
-from .analysis.studies._sweep import sweep
-from .analysis.studies._sweep_result import Sweep
-from .analysis.symbolic._closed_form import ClosedForm, closed_form
-from .analysis.vibration._campbell import Campbell, CriticalSpeed, campbell
-from .analysis.vibration._measures import (
-    Spectrum,
-    decibel_sum,
-    decibels,
-    from_decibels,
-    from_sensor,
-    peak,
-    rms,
-    spectrum,
-)
-from .analysis.vibration._periodic import periodic
-from .analysis.vibration._periodic_run import PeriodicRun
-from .analysis.vibration._vibratory import VibratoryTorque, vibratory_torque
-from .app._report import report
 from .blocks._linkage import Linkage, LoopEquations, Mobility
 from .blocks._ready_linkages import four_bar, slider_crank
 from .display._data_table import DataTable, read_table
@@ -63,7 +26,10 @@ from .geometry._mesh_forces import MeshForces
 from .geometry._tooth_counts import PlanetaryTeeth, TrainTeeth, find_planetary_teeth, find_teeth
 from .graph._machine import Machine
 
-__all__ = [
+if _TYPE_CHECKING:
+    from .app._analyses import *  # noqa: F403
+
+__all__ = [  # noqa: F405
     "BestReduction",
     "CamFollower",
     "CamLaw",
@@ -163,4 +129,20 @@ __all__ = [
     "until_speed",
     "vibratory_torque",
 ]
-_publish(globals(), __all__)
+_publish(globals(), globals().keys() & __all__)
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _Any:
+        """Numba and SciPy take most of a second to import, and describing a machine needs neither."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from .app import _analyses
+
+        globals().update({key: getattr(_analyses, key) for key in _analyses.__all__})
+        _publish(globals(), _analyses.__all__)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

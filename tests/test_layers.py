@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -26,3 +28,11 @@ def test_imports_point_up_the_layers():
 @pytest.mark.parametrize("module", [md, md.blocks])
 def test_every_public_name_is_documented(module):
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_describing_a_machine_imports_no_heavy_library():
+    code = (
+        "import sys; from machdyn.models import circular_saw; str(circular_saw.machine)\n"
+        "print(*sys.modules.keys() & {'numba', 'scipy.linalg', 'matplotlib', 'pandas', 'control', 'sympy'})"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"

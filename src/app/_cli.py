@@ -8,14 +8,13 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .._errors import MachineError, MachineWarning
 from .._version import __version__
 from ..display._shown_units import SYSTEMS, display_units
-from . import _commands
 from ._output import Output
 
 _EPILOG = """\
@@ -74,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"machdyn {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command", title="commands")
 
-    def command(name: str, action: Callable[..., None], about: str, *options: str) -> argparse.ArgumentParser:
+    def command(name: str, action: str, about: str, *options: str) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.", allow_abbrev=False)
         unset: dict[str, Any] = {
             option[2:]: [] if "action" in details else None for option, details in _OPTIONS.items()
@@ -88,15 +87,15 @@ def _parser() -> argparse.ArgumentParser:
         return own
 
     usual = "--set", "--units"
-    command("list", _commands.list_models, "list the bundled models")
-    command("check", _commands.check, "show a model and look for mistakes in it, without running it", *usual)
+    command("list", "list_models", "list the bundled models")
+    command("check", "check", "show a model and look for mistakes in it, without running it", *usual)
     more = "--duration", "--at", "--signal", "--plot", "--csv"
-    command("run", _commands.run, "reduce a model, simulate its cycle and show its energy budget", *usual, *more)
-    command("modes", _commands.list_modes, "show the natural frequencies", *usual, "--count", "--state", "--plot")
-    tf = command("tf", _commands.transfer, "show a transfer function, with its poles", *usual, "--state", "--plot")
+    command("run", "run", "reduce a model, simulate its cycle and show its energy budget", *usual, *more)
+    command("modes", "list_modes", "show the natural frequencies", *usual, "--count", "--state", "--plot")
+    tf = command("tf", "transfer", "show a transfer function, with its poles", *usual, "--state", "--plot")
     tf.add_argument("input", metavar="INPUT", nargs="?", help="such as motor.torque (default: the motor's)")
     tf.add_argument("output", metavar="OUTPUT", nargs="?", help="a signal (default: the speed of the last body)")
-    report = command("report", _commands.write_report, "write a report as one HTML file", *usual, "--duration", "--at")
+    report = command("report", "write_report", "write a report as one HTML file", *usual, "--duration", "--at")
     report.add_argument("-o", "--output", metavar="FILE", type=Path, help="where to write it (default: MODEL.html)")
     return parser
 
@@ -120,7 +119,9 @@ def _execute(arguments: argparse.Namespace, out: Output) -> int:
         with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr), display_units(arguments.units or "si"):
             warnings.simplefilter("always", MachineWarning)
             warnings.showwarning = out.warn
-            arguments.action(arguments, out)
+            from . import _commands  # Only now, so that help comes at once.
+
+            getattr(_commands, arguments.action)(arguments, out)
     except MachineError as failure:
         code, error = 1, str(failure)
     except KeyboardInterrupt:

@@ -14,7 +14,7 @@ from .._types import Floats
 from ._assembly import Assembly
 from ._forms import Form
 from ._paths import TURN, Follower, Knots
-from ._tracking import BRIDGED, CLEARANCE, FIRST, POSITION, TAU
+from ._rows import BRIDGED, CLEARANCE, FIRST, POSITION, TAU
 
 _ARC, _MOST_ARCS = 0.4, 600
 _ACCURACY = 1e-13

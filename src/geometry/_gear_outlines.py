@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from .._types import Complexes
 from ._chords import stations
@@ -90,8 +90,8 @@ class Gear:
         last = math.pi / 2 - alpha
         self.is_undercut = radius * sine + (height - rounding * math.sin(alpha)) / sine < -1e-6 * pair.module
         if self.is_undercut and abs(fillet(last)) > self.base:
-            first = brentq(lambda slant: abs(fillet(slant)) - self.base, 0, last, xtol=1e-15)
-            last = brentq(spare, first, last, xtol=1e-15) if spare(first) < 0 < spare(last) else first
+            first = scipy.optimize.brentq(lambda slant: abs(fillet(slant)) - self.base, 0, last, xtol=1e-15)
+            last = scipy.optimize.brentq(spare, first, last, xtol=1e-15) if spare(first) < 0 < spare(last) else first
         rolls = self._roll(abs(fillet(last))), self._roll(self.tip)
         if rolls[0] >= rolls[1] or np.angle(fillet(np.linspace(0, last, 200))).min() <= 0:
             raise pair._error(
@@ -113,11 +113,11 @@ class Gear:
             side.append((lambda radius: radius * np.exp(1j * self.foot), self.tip, self.base))
         first = self._roll(self.tip)
         if middle(0) <= 0:
-            last = self._roll(brentq(self._half_angle, self.tip, self.root, xtol=1e-15))
+            last = self._roll(scipy.optimize.brentq(self._half_angle, self.tip, self.root, xtol=1e-15))
             return [*side, (self._involute, first, last)], (first, last)
         rounding = min(self._rounding, max(self.root - self.base, 0.0))
         if middle(rounding) < 0:
-            rounding = brentq(middle, 0, rounding, xtol=1e-15)
+            rounding = scipy.optimize.brentq(middle, 0, rounding, xtol=1e-15)
         last, angle = self._roll(self.root - rounding) + rounding, middle(rounding)
         normal = self.foot - last / self.base + math.pi / 2
         fillet = _arc((self.root - rounding) * np.exp(1j * angle), rounding, normal, angle)

@@ -10,15 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Floats
-from . import _tracking as kernels
 from ._assembly import Assembly, null_space
 from ._forms import NONE, Form, Frame, jacobian
-from ._tracking import BRIDGED, FIRST, POSITION, TAU
+from ._rows import BRIDGED, FIRST, POSITION, TAU
 
 TURN = 2 * math.pi
 _MOST_TURNS, _MOST_KNOTS = 32, 4000
 _FARTHEST = 1e5
 """In sizes of the linkage. A travel that gets this far has no end."""
+
+
+def _kernels() -> Any:
+    """On first use, since Numba takes long to import."""
+    from . import _tracking
+
+    return _tracking
 
 
 class Knots(NamedTuple):
@@ -71,14 +77,14 @@ class Follower:
         knots, marks = np.empty((_MOST_KNOTS, 3, len(pose))), np.empty((_MOST_KNOTS, 3))
         knots[0], marks[0] = 0.0, 0.0
         knots[0, POSITION], marks[0, TAU] = pose, start
-        count = kernels.track(self._line(origin, direction), kernels.workspace(len(pose), 1), knots, marks, end)
+        count = _kernels().track(self._line(origin, direction), _kernels().workspace(len(pose), 1), knots, marks, end)
         return Knots(knots[:count].copy(), marks[:count].copy())
 
     def fill(self, knots: Knots, origin: Any, direction: Any, taus: Floats) -> Floats:
         """The poses, their two derivatives by τ, their cosines and their sines, each as (coordinate, τ)."""
         out = np.empty((5, len(self.rows), len(taus)))
-        space = kernels.workspace(len(self.rows), kernels.LANES)
-        done = kernels.fill(self._line(origin, direction), space, *knots, np.ascontiguousarray(taus), out)
+        space = _kernels().workspace(len(self.rows), _kernels().LANES)
+        done = _kernels().fill(self._line(origin, direction), space, *knots, np.ascontiguousarray(taus), out)
         out[:, :, done:] = np.nan
         return out
 
@@ -154,5 +160,5 @@ def evaluated(form: Form, frame: Frame, order: int) -> Floats:
     (_, speeds, accelerations), (turning, rest) = frame.motion, _split(form)
     out = np.empty(speeds.shape[1])
     out[:] = rest.real(frame, order)
-    kernels.add_turning(out, turning, order, frame.cos, frame.sin, speeds, accelerations)
+    _kernels().add_turning(out, turning, order, frame.cos, frame.sin, speeds, accelerations)
     return out

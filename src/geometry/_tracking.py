@@ -17,14 +17,12 @@ import numba
 import numpy as np
 
 from .._compiling import cached
+from ._rows import BRIDGED, CLEARANCE, COS, FIRST, POSITION, RIGHT, SECOND, SIN, STEP, TAU
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _njit: Any = numba.njit
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
 
-POSITION, FIRST, SECOND, COS, SIN, RIGHT, STEP = range(7)
-TAU, CLEARANCE, BRIDGED = range(3)
-"""Of a knot: its parameter, how far it is from a singular pose, and 1 if one lies just before it."""
 LANES, _BATCH = 128, 16
 """A vector loop takes _BATCH poses at a time, and is much slower on those that are left over."""
 _LONGEST_STEP = 0.15

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -137,4 +139,17 @@ def model_for(
     exact: frozenset[str] = frozenset(),
     turning: frozenset[str] = frozenset(),
 ) -> Model:
-    return Model(layout, settings, steady, exact, turning)
+    with _without_collection():
+        return Model(layout, settings, steady, exact, turning)
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large machine makes millions of objects that all stay. Searching them for garbage would take half the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -17,9 +17,9 @@ from ..._errors import listing
 from ..._types import Floats
 from ...display._mode_shapes import Link, mode_shapes
 from ...graph._echelon import Row
-from ..steady._slopes import matrix_of
+from ..steady._slopes import matrix_of, rows_of
 from ._null_spaces import null_space
-from ._shapes import Joints, Places, rows_of
+from ._shapes import Joints, Places
 
 
 class _Line(NamedTuple):

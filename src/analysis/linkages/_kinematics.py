@@ -16,7 +16,7 @@ from ..._units import to_si_values
 from ...blocks._linkage import Linkage
 from ...blocks._mechanism import Mechanism
 from ...geometry._forms import Frame
-from ...geometry._tracking import COS, FIRST, POSITION, SECOND, SIN
+from ...geometry._rows import COS, FIRST, POSITION, SECOND, SIN
 from ._linkage_drives import (
     Drive,
     by_drive,

@@ -15,7 +15,7 @@ from ...blocks._linkage_block import LinkageBlock
 from ...blocks._mechanism import Mechanism
 from ...geometry._forms import Form
 from ...geometry._paths import TURN, Follower, Path
-from ...geometry._tracking import POSITION, TAU
+from ...geometry._rows import POSITION, TAU
 
 
 class Drive(NamedTuple):
