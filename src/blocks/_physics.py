@@ -259,7 +259,8 @@ class Physics:
 
     def rules(self, name: str) -> Expr:
         """1 while the input `name` is the last one set of its group."""
-        return rule_symbol(self._qualified(name))
+        self._statement.choices.append(rule_symbol(self._qualified(name)))
+        return self._statement.choices[-1]
 
     def require(self, margin: Expr, message: str, *, fatal: bool = True) -> None:
         """Stop the run with `message`, or only warn, if `margin` falls below zero."""

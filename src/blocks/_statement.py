@@ -154,6 +154,7 @@ class Statement:
     readings: list[tuple[str, Expr, str | None]] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)
     parameters: list[Expr] = field(default_factory=list)
+    choices: list[Expr] = field(default_factory=list)
 
     values: list[float] = field(default_factory=list, compare=False)
     curves: list[Piecewise] = field(default_factory=list, compare=False)

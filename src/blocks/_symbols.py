@@ -147,6 +147,8 @@ def trace_block(block: Block, around: Surroundings, stand_in: Any = None) -> Sta
     ports = port_motions(block)
     physics = Physics(block, ports, around.mean)
     physics._statement.inputs += [f"{block.name}.{key}" for key in block._inputs()]
+    for name in physics._statement.inputs:
+        physics._statement.choices += [choice_symbol(name, k) for k in range(len(around.formulas.get(name, ())))]
     symbols = Symbols(physics, ports, around)
     try:
         type(block).physics(block if stand_in is None else stand_in, physics, symbols)

@@ -6,15 +6,14 @@ constraints hold is left open here: it is run-time data for the solver.
 
 from __future__ import annotations
 
-import functools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import symengine as se
 
-from .._errors import MachineError, suggestion
+from .._errors import MachineError
 from .._formulas import partial
 from .._types import Expr
 from ..blocks._statement import (
@@ -33,6 +32,7 @@ from ..blocks._statement import (
     Tangent,
     input_symbol,
 )
+from ._signals import Signal, Signals, Units, unknown_signal
 from ._wiring import resolve_wires
 
 LOADED, POWERED = se.symbols("loaded powered")
@@ -59,21 +59,17 @@ class Part(NamedTuple):
 class Structure:
     """All that the equations depend on. Machines that differ only in their numbers have equal ones.
 
-    `steady` equations, for analyses about a steady motion, have three more things that are off
+    `steady` equations, for analyses about a steady motion, have two more things that are off
     until an analysis turns them on: a constraint that stops each deflection from changing
-    (its force sets the deflection, and acts through the spring), a probe that
-    can drive any coordinate, and the factors LOADED and POWERED.
+    (its force sets the deflection, and acts through the spring), and the factors LOADED and POWERED.
+    `probed` ones also have a constraint that can drive any coordinate.
     """
 
     parts: tuple[Part, ...]
     node_names: tuple[str, ...]
     wires: tuple[tuple[str, str], ...]
     steady: bool
-
-
-class Signal(NamedTuple):
-    value: Expr
-    unit: str | None
+    probed: bool = False
 
 
 class Equations:
@@ -101,7 +97,10 @@ class Equations:
         self.opaques: list[Tangent] = []
         self.clocks: list[Clock] = []
         self.excitations: dict[str, list[Excitation]] = {}
-        self.signals: dict[str, Signal] = {}
+        self.signals = Signals()
+        self.units = Units(self.signals)
+        self.choices: set[Expr] = {LOADED, POWERED} if structure.steady else set()
+        """The symbols by which phases choose among inputs and formulas, and analyses among forces."""
         self.force_terms: list[Expr] = []
         self.averaged = [part.statement.block for part in structure.parts if part.statement.averages]
         self.inputs = [name for part in structure.parts for name in part.statement.inputs]
@@ -111,8 +110,8 @@ class Equations:
         self.misfits: dict[int, Expr] = {}
         """By constraint, the phase that it keeps between bodies that have a start of their own."""
         self._add_misfits()
-        self.probe_weights = [se.Symbol(f"probe weight {k}") for k in range(len(self.motions))] * structure.steady
-        if structure.steady:
+        self.probe_weights = [se.Symbol(f"probe weight {k}") for k in range(len(self.motions))] * structure.probed
+        if structure.probed:
             self._add_probe()
         self._apply_wires(dict(structure.wires))
 
@@ -126,11 +125,6 @@ class Equations:
             self._derivatives.update({motion.position: motion.speed, motion.speed: motion.acceleration})
         for name in self.inputs:
             self._derivatives.update({input_symbol(name, k): input_symbol(name, k + 1) for k in (0, 1)})
-
-    @functools.cached_property
-    def units(self) -> dict[str, str | None]:
-        """Of each signal."""
-        return {name: signal.unit for name, signal in self.signals.items()}
 
     def signal(self, name: str) -> Signal:
         if name not in self.signals:
@@ -194,9 +188,15 @@ class Equations:
         self.force_terms += placed([partial(statement.potential, motion.position) for motion in local.values()])
         for field in ("switches", "lookups", "opaques", "clocks"):
             getattr(self, field).extend(placed(getattr(statement, field)))
-        energies = {f"{account}_energy": Signal(energy_symbol(block, account), "J") for _, account in powers}
-        for name, signal in (_signals(part, local, forces) | energies).items():
-            self.signals[f"{block}.{name}"] = placed(signal)
+        self.choices.update(statement.choices)
+        accounts = [account for _, account in powers]
+
+        def signals() -> dict[str, Signal]:
+            energies = {f"{account}_energy": Signal(energy_symbol(block, account), "J") for account in accounts}
+            own: dict[str, Signal] = placed(_signals(part, local, forces) | energies)
+            return own
+
+        self.signals.add(block, signals)
 
     def _note_starts(self, statement: Statement, nodes: Mapping[Motion, int | None]) -> dict[Expr, Expr]:
         """Record where the block's bodies start. Returns the positions of those that are on the ground."""
@@ -222,8 +222,9 @@ class Equations:
         substitutions, self.loops = resolve_wires(wires, lambda name: self.signal(name).value)
         if substitutions:
             wired = ("block_forces", "potential", "powers", "rates", "constraints", "switches", "lookups", "opaques")
-            for field in (*wired, "clocks", "excitations", "signals", "force_terms"):
+            for field in (*wired, "clocks", "excitations", "force_terms"):
                 setattr(self, field, _substituted(getattr(self, field), substitutions))
+            self.signals.pass_through(lambda signals: _substituted(signals, substitutions))
 
     def _add_probe(self) -> None:
         force = se.Symbol("probe force")
@@ -231,12 +232,6 @@ class Equations:
         self.constraints.append(Constraint("", Role.DRIVE, force, slip, when=ZERO))
         self.owners.append("")
         self.block_forces[""] = {index: -force * weight for index, weight in enumerate(self.probe_weights)}
-
-
-def unknown_signal(name: object, valid: Sequence[str]) -> MachineError:
-    block = str(name).rpartition(".")[0] or str(name)
-    own = [signal for signal in valid if signal.startswith(f"{block}.")]
-    return MachineError(f"There is no signal {name!r}. {suggestion(name if name != block else '', own or valid)}")
 
 
 def energy_symbol(block: str, account: str) -> Expr:

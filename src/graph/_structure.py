@@ -24,7 +24,7 @@ def formulas_of(layout: Layout, settings: Sequence[tuple[str, Formula | Table]])
     return formulas
 
 
-def structure_of(layout: Layout, formulas: Formulas, steady: bool, exact: frozenset[str] = frozenset()) -> Structure:
+def structure_of(layout: Layout, formulas: Formulas, steady: bool, exact: frozenset[str], probed: bool) -> Structure:
     """In `steady` equations, all blocks but the `exact` ones state their mean over a turn."""
     wired = frozenset(target for target, _ in layout.wires)
     node = layout.node_by_port
@@ -38,4 +38,6 @@ def structure_of(layout: Layout, formulas: Formulas, steady: bool, exact: frozen
         )
         for name, block in layout.blocks.items()
     )
-    return Structure(parts, tuple(layout.node_name(index) for index in range(len(layout.nodes))), layout.wires, steady)
+    return Structure(
+        parts, tuple(layout.node_name(index) for index in range(len(layout.nodes))), layout.wires, steady, probed
+    )

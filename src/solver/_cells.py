@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import symengine as se
 
+from .._errors import MachineError
 from .._types import Expr, Ints
 from ..blocks._statement import TIME, Constraint, input_symbol
 from ..graph._equations import Equations, compliance_symbol, energy_symbol
@@ -28,6 +29,11 @@ class Controls(NamedTuple):
     at_lower: int
 
 
+class _BySymbol(dict[Expr, int]):
+    def __missing__(self, symbol: Expr) -> int:
+        raise MachineError(f"A block's physics uses the symbol {str(symbol)!r}. Take all symbols from its `s` and `m`.")
+
+
 class Cells:
     """The `arguments` of every compiled function, in this order, with the cells of each kind as an array.
 
@@ -41,7 +47,7 @@ class Cells:
 
     def __init__(self, equations: Equations) -> None:
         self.equations = e = equations
-        self.cell: dict[Expr, int] = {TIME: 0}
+        self.cell = _BySymbol({TIME: 0})
         self.positions = self._place(motion.position for motion in e.motions)
         self.speeds = self._place(motion.speed for motion in e.motions)
         self.speed_cells = slice(len(self.cell) - len(self.speeds), len(self.cell))
@@ -69,7 +75,7 @@ class Cells:
         self.fixed = range(first_fixed, len(self.cell))
 
         self.sizes = self._place(SIZES)
-        self._place(sorted(symbols_in(_all_expressions(e)) - self.cell.keys(), key=str))
+        self._place(sorted(e.choices, key=str))
         self.arguments = list(self.cell)
 
     def symbols_at(self, cells: Iterable[int]) -> set[Expr]:
@@ -80,17 +86,6 @@ class Cells:
 
     def _place(self, symbols: Iterable[Expr]) -> Ints:
         return np.array([self.cell.setdefault(symbol, len(self.cell)) for symbol in symbols], dtype=np.int64)
-
-
-def _all_expressions(e: Equations) -> list[Expr]:
-    found = [*e.balances, *e.rates.values(), *e.powers.values(), *(signal.value for signal in e.signals.values())]
-    for constraint in e.constraints:
-        found += [constraint.when, constraint.slip, constraint.target, constraint.position]
-        if (laws := constraint.friction) is not None:
-            found += [laws.sliding, laws.upper, laws.lower]
-    found += [item.argument for item in e.switches] + [item.argument for item in e.lookups]
-    found += [x for tangent in e.opaques for x in tangent.arguments] + [x for c in e.clocks for _, x in c.updates]
-    return [expression for expression in (*found, *(loop.value for loop in e.loops)) if expression is not None]
 
 
 def symbols_in(expressions: Iterable[Expr]) -> set[Expr]:

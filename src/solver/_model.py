@@ -39,11 +39,12 @@ class Model:
         steady: bool,
         exact: frozenset[str] = frozenset(),
         turning: frozenset[str] = frozenset(),
+        probed: bool = False,
     ) -> None:
         """An input of a `turning` block that repeats in its angle has its mean over a turn."""
         self.layout, self.formulas = layout, formulas_of(layout, settings)
         stated = {name: [_stated(layout, name, x, turning) for x in own] for name, own in self.formulas.items()}
-        structure = structure_of(layout, stated, steady, exact)
+        structure = structure_of(layout, stated, steady, exact, probed)
         self.program = program = program_for(structure)
         self.equations = e = program.equations
         statements = [part.statement for part in structure.parts]
@@ -78,7 +79,7 @@ class Model:
         program = self.program
         if program.closing:
             return Station(program, Plan(program, modes, memory))
-        key = (modes, memory[program.probe_weights].tobytes()) if self.equations.steady else modes
+        key = (modes, memory[program.probe_weights].tobytes()) if len(program.probe_weights) else modes
         station = None if fresh else self._stations.get(key)
         if station is None:
             if len(self._stations) >= _MOST_PLANS:
@@ -138,9 +139,10 @@ def model_for(
     steady: bool = False,
     exact: frozenset[str] = frozenset(),
     turning: frozenset[str] = frozenset(),
+    probed: bool = False,
 ) -> Model:
     with _without_collection():
-        return Model(layout, settings, steady, exact, turning)
+        return Model(layout, settings, steady, exact, turning, probed)
 
 
 @contextlib.contextmanager

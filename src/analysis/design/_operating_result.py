@@ -10,9 +10,9 @@ import numpy as np
 from ..._errors import MachineError
 from ..._types import Expr
 from ...display._summary import Printable, Summary, Table, Value, facts, quantity
-from ...graph._equations import unknown_signal
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
+from ...graph._signals import unknown_signal
 from ..steady._point import Point
 from ..steady._slopes import functions_of
 from ._torque_curves import drive_forces, torque_curves

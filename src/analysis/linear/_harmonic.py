@@ -107,11 +107,20 @@ class _Solver:
             return lambda b: substitute(b.reshape(count * size, -1))[0].reshape(b.shape)
         offsets = size * np.arange(count)[:, None]
         places = (offsets + self._rows).ravel(), (offsets + self._columns).ravel()
+        # A rigid motion's row is full, and as a pivot it would fill all others. Made small, it comes last.
+        scale = np.where(np.bincount(self._rows, minlength=size) > _WIDEST_BAND, 2.0**-20, 1.0)
+        matrix = sparse.csc_array(((values * scale[self._rows]).ravel(), places), shape=(count * size, count * size))
         try:
-            whole = splu(sparse.csc_array((values.ravel(), places), shape=(count * size, count * size)))
+            whole = splu(matrix)
         except RuntimeError:
             return None
-        return lambda b: whole.solve(b.reshape(count * size, -1)).reshape(b.shape)
+
+        def refined(b: Complexes) -> Complexes:
+            right = (b * scale[:, None]).reshape(count * size, -1)
+            x = whole.solve(right)
+            return np.reshape(x + whole.solve(right - matrix @ x), b.shape)
+
+        return refined
 
 
 def _joined(parts: list[_Solved]) -> _Solved:

@@ -20,13 +20,13 @@ from ...blocks._alike import NAME, sorted_by_statement
 from ...blocks._block import Block
 from ...blocks._statement import Role
 from ...graph._echelon import Echelon, Row
-from ...graph._equations import Signal
 from ...graph._layout import Layout, find_block
+from ...graph._signals import Signal
 from ..steady._slopes import Sparse, matrix_of, padded, picking, rows_of
 from ._null_spaces import exact_product
 from ._rigid import Separation
 from ._stamps import ACCELERATION, DEFLECTION, INPUT, POSITION, SPEED, NotLinear, Stamp, Term
-from ._system import DEGREES, Anatomy, Linear, Source
+from ._system import DEGREES, Anatomy, Linear, Source, translating
 
 
 class _Entries:
@@ -126,15 +126,14 @@ class _Assembly:
         layout, stamp_of = self.layout, self.stamp_of
         names = [layout.node_name(k) for k in range(len(layout.nodes))]
         names += [f"{name}.{own}" for name in layout.blocks for own, _ in stamp_of[name].kind.statement.coordinates]
-        sliding = [name for name, block in layout.blocks.items() if block.translating]
-        candidates = sorted({i for name in sliding for i in self.coordinates[name] if i >= 0})
+        blocks = {name: [i for i in self.coordinates[name] if i >= 0] for name in layout.blocks}
         springs = [name for name in layout.blocks for _ in stamp_of[name].equations.states]
         curvature = self.curvatures.matrix(DEFLECTION, self.spring_count, self.spring_count)
         return Anatomy(
             layout,
             names,
-            [i for i in candidates if self.signal(f"{names[i]}.position") is not None],
-            {name: [i for i in self.coordinates[name] if i >= 0] for name in layout.blocks},
+            translating(layout, names, blocks, self.signal),
+            blocks,
             springs,
             stretches,
             lambda: (springs, stretches, curvature @ stretches),

@@ -8,7 +8,7 @@ dependent positions have been eliminated, and deflections are written in the pos
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
@@ -18,8 +18,8 @@ from scipy import sparse
 from ..._formulas import partial
 from ..._types import Floats
 from ...graph._echelon import Row
-from ...graph._equations import Signal
 from ...graph._layout import Layout
+from ...graph._signals import Signal
 from ..steady._point import Point
 from ..steady._slopes import Sparse, functions_of, padded, picking
 from ._null_spaces import exact_product, null_space
@@ -32,6 +32,14 @@ DEGREES = 4
 
 Strains: TypeAlias = tuple[list[str], Sparse, Sparse]
 """The owners of some variables, and two matrices that give, from the positions, those and the forces that they take."""
+
+
+def translating(
+    layout: Layout, names: Sequence[str], motions: Mapping[str, list[int]], signal: Callable[[str], Signal | None]
+) -> list[int]:
+    """The coordinates that are in meters. `motions` has those of each block."""
+    sliding = (motions[name] for name, block in layout.blocks.items() if block.translating)
+    return [i for i in sorted(set[int]().union(*sliding)) if signal(f"{names[i]}.position") is not None]
 
 
 class Anatomy(NamedTuple):
@@ -66,11 +74,12 @@ class Anatomy(NamedTuple):
             own = picking([index[s] for _, s in places], len(cells))
             return [name for name, _ in places], own @ changes, curvature[:, cells] @ changes
 
+        blocks = {name: [i for i in own.values() if i is not None] for name, own in e.block_motions.items()}
         return cls(
             point.layout,
             list(point.names),
-            [i for i, name in enumerate(point.names) if f"{name}.position" in e.signals],
-            {name: [i for i in own.values() if i is not None] for name, own in e.block_motions.items()},
+            translating(point.layout, point.names, blocks, e.signals.get),
+            blocks,
             [state.name.rpartition(".")[0] for state in e.states if state.position is not None],
             stretches,
             strains,

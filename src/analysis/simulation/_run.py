@@ -16,7 +16,7 @@ from ..._types import Floats, Quantity
 from ..._units import to_si
 from ...display._files import write_columns
 from ...display._summary import Printable, Summary, Table, Value, quantity
-from ...graph._equations import unknown_signal
+from ...graph._signals import unknown_signal
 from ...solver._trace import Trace
 from ._energy import TERMS, Energy, total_of
 from ._instant import Instant, instant_of

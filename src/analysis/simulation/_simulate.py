@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,9 +16,9 @@ from ..._units import positive, to_si, to_si_array
 from ...blocks._block import is_state_dependent
 from ...blocks._statement import ACCOUNTS, Role
 from ...display._progress import Progress
-from ...graph._equations import unknown_signal
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
+from ...graph._signals import unknown_signal
 from ...solver._driver import Driver
 from ...solver._integrator import Integrator, Options
 from ...solver._model import Model, model_for
@@ -227,7 +228,7 @@ def _main_signals(program: Program) -> list[str]:
     groups = (
         [f"{name}.speed" for name in bodies[:3] + bodies[3:][-1:]],
         list(dict.fromkeys(efforts)),
-        [f"{b}.input_power" if f"{b}.input_power" in e.signals else f"{b}.power" for b in working],
+        (f"{b}.input_power" if f"{b}.input_power" in e.signals else f"{b}.power" for b in working),
     )
-    main = [name for group in groups for name in [name for name in group if name in e.signals][:4]]
-    return main or list(e.signals)[:4]
+    main = [name for group in groups for name in itertools.islice(filter(e.signals.__contains__, group), 4)]
+    return main or list(itertools.islice(e.signals, 4))

@@ -76,7 +76,7 @@ class Steady:
     def __init__(self, layout: Layout, settings: Mapping[str, Any], states: Mapping[str, str]) -> None:
         values = checked_settings(layout, settings, 1.0)
         self.model = model_for(
-            layout, tuple(item for item in values.items() if is_state_dependent(item[1])), steady=True
+            layout, tuple(item for item in values.items() if is_state_dependent(item[1])), steady=True, probed=True
         )
         self.state = state = State(self.model)
         self.program, self.equations = self.model.program, self.model.equations

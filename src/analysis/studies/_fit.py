@@ -15,9 +15,9 @@ from ..._types import Floats, Quantity
 from ..._units import has_unit, to_si, to_si_array
 from ...display._shown_units import shown
 from ...display._summary import Printable, Summary, Table, Value
-from ...graph._equations import unknown_signal
 from ...graph._layout import find_argument
 from ...graph._machine import Machine, layout_of
+from ...graph._signals import unknown_signal
 from ..linear._channels import channels
 from ..linear._response import frf
 from ..simulation._cycle import Cycle, Phase
