@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import os
@@ -200,11 +201,10 @@ class _Study:
 
     def _reduced(self, condition: _Condition, port: str | None = None, angles: Any = None) -> Printable:
         """At the steady speed if there is one, since a fan or a viscous loss shows nothing at rest."""
-        try:
-            with collected_warnings():
-                speed = operating_point(condition.machine)[self._speed] or condition.speed
-        except MachineError:
-            speed = condition.speed
+        speed = condition.speed
+        if not any(map(is_mechanism, self.machine.blocks.values())):
+            with collected_warnings(), contextlib.suppress(MachineError):
+                speed = operating_point(condition.machine)[self._speed] or speed
         found = reduce(condition.machine, self.at, speed, position=port and {port: angles})
         if port and not np.allclose(ratios := found.speed_ratios[port], np.mean(ratios), rtol=1e-9, atol=0):
             raise MachineError(f"{self.at} does not turn in step with {port}, so its figures have no useful mean.")
