@@ -234,3 +234,11 @@ CUT = md.table([0, 3], [0, 9], over="angle", period="1 turn")
 def test_what_has_no_answer_says_why(machine, arguments, message):
     with pytest.raises(md.MachineError, match=message):
         md.operating_point(machine, **arguments)
+
+
+def test_a_counterweight_does_not_flatter_the_efficiency():
+    lift = line(b.Motor("m", speed=100, efficiency=0.9), b.Gear("g", reduction=40, efficiency=0.75))
+    lift.chain("g.b", b.Drum("up", radius=0.3), b.Mass("car", mass=1400, gravity=9.81))
+    lift.chain("g.b", b.Drum("down", radius=0.3), b.Mass("weight", mass=1000, gravity=9.81, slope="-90 deg"))
+    point = md.operating_point(lift)
+    assert (point.output_power, point.efficiency) == approx((400 * 9.81 * 0.75, 0.9 * 0.75))

@@ -18,6 +18,7 @@ from ..steady._slopes import functions_of
 from ._torque_curves import drive_forces, torque_curves
 
 _GROWING = ("angle", "position", "supplied_energy", "useful_energy", "dissipated_energy")
+_EXCHANGED = ("supplied", "useful")
 _UNITS = {"torque": ("rad/s", "N·m"), "force": ("m/s", "N")}
 
 
@@ -158,7 +159,8 @@ def read_point(name: str, point: Point) -> OperatingPoint:
         return dict(zip(group, numbers.tolist(), strict=True))
 
     values, flows = evaluated(signals), evaluated(powers)
-    entering = [flow if kind == "supplied" else -flow for (_, kind), flow in flows.items() if kind != "dissipated"]
+    entering = [flow if kind == "supplied" else -flow for (_, kind), flow in flows.items() if kind in _EXCHANGED]
+    entering.append(-sum(flow for (_, kind), flow in flows.items() if kind == "lifted"))
     return OperatingPoint(
         name,
         sum(max(flow, 0.0) for flow in entering),

@@ -118,7 +118,7 @@ class _Solver:
         def refined(b: Complexes) -> Complexes:
             right = (b * scale[:, None]).reshape(count * size, -1)
             x = whole.solve(right)
-            return np.reshape(x + whole.solve(right - matrix @ x), b.shape)
+            return np.reshape(x + whole.solve(np.asarray(right - matrix @ x)), b.shape)
 
         return refined
 

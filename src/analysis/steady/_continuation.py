@@ -54,13 +54,13 @@ class Outcome(NamedTuple):
     drifting: np.ndarray
 
 
-def settle(system: System, start: Floats) -> Outcome:
-    """Leaves the system at the unknowns that are returned."""
+def settle(system: System, start: Floats, near: bool = False) -> Outcome:
+    """Leaves the system at the unknowns that are returned. A root that is `near` needs no search for the right one."""
     with np.errstate(all="ignore"):
         here = system.at(start)
         if np.all(np.abs(here.residuals) < _NOTHING):
             return Outcome(True, start, np.zeros(len(start), dtype=bool))
-        if (root := _linear_root(system, start, here)) is not None:
+        if (root := (_near_root if near else _linear_root)(system, start, here)) is not None:
             return Outcome(True, root, np.zeros(len(start), dtype=bool))
         outcome, hindered = _follow(system, start, downhill=True)
         if hindered and not outcome.settled:
@@ -83,6 +83,20 @@ def _linear_root(system: System, start: Floats, here: Linearized) -> Floats | No
     there = system.at(root)
     same = abs(there.slopes - here.slopes).max() <= _TOLERANCE * abs(here.slopes).max()
     return root if same and there.is_met() else None
+
+
+def _near_root(system: System, start: Floats, here: Linearized) -> Floats | None:
+    """By Newton's method, with one step more than it takes to meet the tolerance."""
+    for _ in range(6):
+        try:
+            start, was_met = start - splu(sparse.csc_array(here.slopes)).solve(here.residuals), here.is_met()
+        except RuntimeError:
+            return None
+        if not np.abs(start).max() < _FARTHEST:
+            return None
+        if (here := system.at(start)).is_met() and was_met:
+            return start
+    return None
 
 
 def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, bool]:

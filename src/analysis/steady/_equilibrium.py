@@ -45,6 +45,8 @@ class Equilibrium:
         self.balance: Balance
         """The equations of the latest round."""
         self.crank: Crank | None = None
+        self.is_near = False
+        """Whether the point is already all but where it belongs, as in the poses of a turn."""
         self._slips: dict[int, float] = {}
         self._reversals = 0
 
@@ -102,17 +104,17 @@ class Equilibrium:
         point = self._point
         meshes = (j for j in point.program.contacts if point.constraints[j].role is Role.MESH_LOSS)
         if not forward or not any(point.modes[j].slides for j in meshes):
-            return settle(balance, balance.start())
+            return settle(balance, balance.start(), self.is_near)
         motion = np.array([forward.get(i, 0.0) for i in range(len(point.names))])
         motion *= -1 if motion @ point.memory[point.program.speeds] < 0 or self._slips.get(-1) else 1
         lead = next(iter(np.flatnonzero(motion)))
         balance.loads = -_NUDGE * (point.mass_matrix(point.equations.slopes(point.memory)) @ motion)
         balance.loads[lead] -= balance.loads @ motion / motion[lead]
-        outcome = settle(balance, balance.start())
+        outcome = settle(balance, balance.start(), self.is_near)
         if not outcome.settled:
             return outcome
         balance.loads[:], balance.switches_follow = 0.0, False
-        return settle(balance, outcome.unknowns)
+        return settle(balance, outcome.unknowns, self.is_near)
 
     def _give_way(self, drifting: set[int], turning: list[int]) -> None:
         """Pin a motion that runs away, or else freeze a state that does."""

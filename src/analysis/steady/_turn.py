@@ -153,5 +153,6 @@ def through_turn(mean: Point, demands: Demands, turn: Turn, speed: float) -> Ite
         search = Equilibrium(point, held)
         search.ties = ties = [row for row in search.ties if not turn.moves(row)] if ties is None else ties
         search.frozen |= point.own_states.keys()
+        search.is_near = True
         search.find()
         yield point, float(search.prop_forces @ rates)
