@@ -8,6 +8,8 @@ and guards, so it serves within steps, and nothing else depends on it.
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -75,5 +77,19 @@ def _compile(program: Program, shape: _Shape) -> Fused:
     costly = set().union(*(value.atoms(se.Pow, se.Function) for value in values))
     constants = sorted((x for x in costly if x.free_symbols <= parameters), key=str)
     names = {constant: se.Symbol(f"cell {k}") for k, constant in enumerate(constants, start=end)}
-    function = Compiled([value.xreplace(names) for value in values], [*symbols, *names.values()], 0)
+    values = [value.xreplace(names) for value in values]
+    waves = {wave: _series(wave) for value in values for wave in value.atoms(se.sin, se.cos)}
+    function = Compiled([value.xreplace(waves) for value in values], [*symbols, *names.values()], 0)
     return Fused(function, program.interpreted(constants))
+
+
+def _series(wave: Expr) -> Expr:
+    """A sine or a cosine to 10⁻¹⁵, in arithmetic that the processor overlaps with the rest, as it cannot a call."""
+    turns, first = wave.args[0] * (1 / math.tau), int(isinstance(wave, se.sin))
+    rest = turns - se.floor(turns + 0.5)
+    terms = [(-1) ** k * math.tau ** (2 * k + first) / math.factorial(2 * k + first) for k in range(15)]
+    power = rest**2
+    while len(terms) > 1:
+        terms = [low + power * high for low, high in itertools.zip_longest(terms[::2], terms[1::2], fillvalue=0)]
+        power = power**2
+    return rest**first * terms[0]
