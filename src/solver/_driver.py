@@ -210,11 +210,12 @@ class Driver:
             warn(f"At t = {self.state.time:.6g} s: {message}{advice}")
 
     def most_stored(self) -> float:
-        """The largest energy that a block would store at the highest speeds so far."""
+        """The largest energy that a block would store here, at rest or at the highest speeds so far."""
         program, fastest = self.state.program, self.state.memory.copy()
         fastest[program.speed_cells] = self.integrator.peaks[program.speed_cells]
         energies: list[float] = program.stored(fastest).tolist()
-        return max(map(abs, energies))
+        fastest[program.speed_cells] = 0.0
+        return max(map(abs, energies + program.stored(fastest).tolist()))
 
     def accounts(self) -> list[float]:
         """The energy in each account so far, and then the energy now stored in each block."""
