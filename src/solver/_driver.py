@@ -215,7 +215,8 @@ class Driver:
         fastest[program.speed_cells] = self.integrator.peaks[program.speed_cells]
         energies: list[float] = program.stored(fastest).tolist()
         fastest[program.speed_cells] = 0.0
-        return max(map(abs, energies + program.stored(fastest).tolist()))
+        energies += program.stored(fastest).tolist()
+        return max(map(abs, energies))
 
     def accounts(self) -> list[float]:
         """The energy in each account so far, and then the energy now stored in each block."""

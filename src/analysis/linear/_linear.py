@@ -65,7 +65,7 @@ def linear_system(
     """
     layout = layout_of(machine)
     sources = [_source(layout, name) for name in inputs]
-    if about is None and states is None and keep is None and len(layout.blocks) >= FEWEST_STAMPED:
+    if about is None and states in (None, {}) and keep is None and len(layout.blocks) >= FEWEST_STAMPED:
         with contextlib.suppress(NotLinear):
             return stamped_system(layout, sources, outputs)
     keep = keep or ()
