@@ -21,12 +21,17 @@ def residuals(rows: Sequence[Form], pose: Floats) -> Floats:
     return np.array([row.real(frame) for row in rows], dtype=float)
 
 
+def coarseness(pose: Floats, scale: Floats) -> float:
+    """How many times the usual rounding a pose has. A slider far from the origin has a large coordinate."""
+    return max(1.0, float(np.abs(pose / scale).max()) / 4)
+
+
 def close(rows: Sequence[Form], pose: Floats, scale: Floats) -> Floats | None:
     """The nearby pose at which all rows vanish, in short damped steps. None if there is none."""
     for _ in range(300):
         errors = residuals(rows, pose)
         size = float(np.linalg.norm(errors))
-        if size < 1e-15:
+        if size < 1e-15 * coarseness(pose, scale):
             break
         left, values, right = np.linalg.svd(jacobian(rows, Frame.still(pose)) * scale, full_matrices=False)
         step = right.T @ (values / (values**2 + 0.01 * size + 1e-18) * (left.T @ errors))

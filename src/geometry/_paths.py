@@ -45,7 +45,10 @@ class Follower:
     def __init__(self, assembly: Assembly, drives: Sequence[Form]) -> None:
         self.assembly, self.drives = assembly, list(drives)
         self.rows, skeleton = [*assembly.rows, *drives], assembly.skeleton
-        count = len(self.rows)
+        count, scale = len(self.rows), [*skeleton.scale, 1.0]
+        moving = ([abs(c) * scale[key[1]] for key, c in row.terms.items() if key != (NONE, NONE)] for row in self.rows)
+        self._sizes = np.array([sum(sizes) or 1.0 for sizes in moving])
+        """By how much each row can change, whatever the size of the linkage and wherever it stands."""
         table = [(row, *key, c) for row, form in enumerate(self.rows) for key, c in form.terms.items()]
         terms = np.array([[count if k == NONE else k for k in entry[:3]] for entry in table], dtype=np.int64)
         weights = np.array([[entry[3].real, entry[3].imag] for entry in table])
@@ -59,8 +62,7 @@ class Follower:
     def settles(self, pose: Floats) -> bool:
         """Whether holding the drives holds the linkage at this pose."""
         slopes = jacobian(self.rows, Frame.still(pose)) * self.assembly.skeleton.scale
-        sizes = np.array([sum(map(abs, row.terms.values())) for row in self.rows])
-        return not null_space(slopes / np.maximum(sizes, 1e-300)[:, None]).size
+        return not null_space(slopes / self._sizes[:, None]).size
 
     def _line(self, origin: Any, direction: Any) -> tuple[Any, ...]:
         padding = np.zeros(len(self.assembly.rows))

@@ -47,6 +47,7 @@ def _aligned(*shape: int) -> Any:
 
 
 def workspace(count: int, lanes: int) -> tuple[Any, ...]:
+    """`used` has, for each entry of the matrix, the number of lanes in which it may not be zero."""
     work = _aligned(7, count + 1, lanes)
     work[POSITION, count] = work[COS, count] = 1.0
     used, order = np.zeros((count, count + 1), dtype=np.int64), np.zeros(count, dtype=np.int64)
@@ -62,13 +63,12 @@ def _linearize(system: Any, space: Any, w: int) -> None:
         for p in range(w):
             work[RIGHT, r, p] = origin[r] + taus[p] * direction[r]
         for c in range(n):
-            if used[r, c]:
-                used[r, c] = 0
-                for p in range(w):
-                    matrix[r, c, p] = 0.0
+            for p in range(used[r, c]):
+                matrix[r, c, p] = 0.0
+            used[r, c] = 0
     for t in range(len(terms)):
         r, a, s, re, im = terms[t, 0], terms[t, 1], terms[t, 2], weights[t, 0], weights[t, 1]
-        used[r, a] = used[r, s] = 1
+        used[r, a] = used[r, s] = w
         for p in range(w):
             cos, sin, stretch = work[COS, a, p], work[SIN, a, p], work[POSITION, s, p]
             work[RIGHT, r, p] -= stretch * (re * cos - im * sin)
@@ -89,7 +89,7 @@ def _factor(space: Any, w: int) -> None:
             if abs(matrix[order[i], k, w // 2]) > abs(matrix[order[k], k, w // 2]):
                 order[k], order[i] = order[i], order[k]
         top = order[k]
-        used[top, k] = 1
+        used[top, k] = w
         for p in range(w):
             matrix[top, k, p] = 1 / matrix[top, k, p]
         for i in range(k + 1, n):
@@ -99,7 +99,7 @@ def _factor(space: Any, w: int) -> None:
                     matrix[r, k, p] *= matrix[top, k, p]
                 for c in range(k + 1, n):
                     if used[top, c]:
-                        used[r, c] = 1
+                        used[r, c] = w
                         for p in range(w):
                             matrix[r, c, p] -= matrix[r, k, p] * matrix[top, c, p]
 

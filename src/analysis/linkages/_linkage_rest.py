@@ -12,7 +12,7 @@ from ..._errors import listing
 from ..._types import Floats
 from ...blocks._linkage import Linkage
 from ...blocks._mechanism import Mechanism
-from ...geometry._assembly import close, null_space
+from ...geometry._assembly import close, coarseness, null_space
 from ...geometry._forms import Frame, jacobian
 from ._kinematics import inputs_of
 from ._linkage_drives import find_drive, mechanism_of
@@ -58,7 +58,7 @@ def _sink(mechanism: Mechanism, inputs: Mapping[str, Any]) -> Floats:
         values, pushes = values / 2, shapes.T @ moves.T @ net
         size = np.abs(each).sum() + np.abs(values).max() + 1e-300
         steps = np.where(np.abs(pushes) > 1e-14 * size, pushes / np.maximum(np.abs(values), 1e-9 * size), 0.0)
-        if np.abs(steps).max() < 1e-12:
+        if np.abs(steps).max() < 1e-12 * coarseness(pose, scale):
             if values[0] > -1e-8 * size:
                 return pose
             raise mechanism.error(
