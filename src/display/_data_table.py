@@ -17,7 +17,7 @@ from .._errors import MachineError, suggestion
 from .._types import Floats
 from ._headers import Conversion, conversion, is_unit, split_header, stated_conversion
 from ._numbers import Column, decimal_mark, holds_numbers, is_number, values_of, with_switches
-from ._sheets import Row, Sheet, is_comment, open_sheet
+from ._sheets import MOST_BYTES, Row, Sheet, is_comment, open_sheet
 from ._shown_units import shown
 from ._summary import Printable, Summary, Table
 
@@ -144,12 +144,12 @@ def read_table(
         raise MachineError(f"`read_table` takes the path of a file, not {path!r}.")
     if decimal not in (None, ".", ","):
         raise MachineError(f"`decimal` cannot be {decimal!r}. Give '.' or ','.")
-    if header_line is not None and (not isinstance(header_line, int) or header_line < 1):
+    if header_line is not None and (not isinstance(header_line, int) or not 1 <= header_line <= MOST_BYTES):
         raise MachineError(f"`header_line` cannot be {header_line!r}. Give a line number, counted from 1.")
     if not isinstance(units := units or {}, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
         raise MachineError(f"`units` cannot be {units!r}. Give a dictionary such as {{'speed': 'rpm'}}.")
     try:
-        with open_sheet(Path(path).expanduser(), sheet, encoding, header_line) as found:
+        with open_sheet(Path(path).expanduser(), sheet, encoding, header_line, decimal) as found:
             named = _named(_columns(found), found.header.line)
         stated = {_find(name, named): unit for name, unit in units.items()}
         if columns is not None:

@@ -57,7 +57,9 @@ class Sheet(NamedTuple):
 
 
 @contextlib.contextmanager
-def open_sheet(path: Path, sheet: str | None, encoding: str | None, header_line: int | None) -> Iterator[Sheet]:
+def open_sheet(
+    path: Path, sheet: str | None, encoding: str | None, header_line: int | None, decimal: str | None
+) -> Iterator[Sheet]:
     if not path.is_file():
         near = [other.name for other in itertools.islice(path.parent.glob("*.*"), 1000)]
         raise MachineError(f"there is no such file. {suggestion(path.name, near) if near else 'Check the path.'}")
@@ -71,7 +73,7 @@ def open_sheet(path: Path, sheet: str | None, encoding: str | None, header_line:
     elif sheet is not None:
         raise MachineError("it is a text file, which has no sheets. Leave out `sheet=`.")
     else:
-        yield _text_sheet(_decode(data, encoding), header_line)
+        yield _text_sheet(_decode(data, encoding), header_line, decimal)
 
 
 def _check_size(size: int) -> None:
@@ -110,12 +112,21 @@ def _find_header(head: Sequence[Row], header_line: int | None) -> tuple[Row, int
     for k in range(len(head) - 1):
         if not numbers[k] or (k and wordy[k] and not numbers[k - 1] and _holds_units(head[k - 1], head[k])):
             below = next((j for j in range(k + 1, len(head)) if not is_comment(head[j])), k)
-            if below > k and numbers[below] and max(map(len, head[k].cells)) <= _LONGEST_HEADER:
+            is_remark = is_comment(head[k]) and _is_remark(head, k)
+            if below > k and numbers[below] and not is_remark and max(map(len, head[k].cells)) <= _LONGEST_HEADER:
                 header, after = _joined(head, k)
                 has_units = any(split_header(cell).certain for cell in header.cells)
                 rank = min(_filled(header), _filled(head[below])), numbers[below], has_units, not is_comment(head[k])
                 found.append(((*rank, -below, k), (header, after)))
     return max(found)[1] if found else None
+
+
+def _is_remark(head: Sequence[Row], k: int) -> bool:
+    """Whether a comment cannot be the header. Below other text it can only if it has a unit, and below data never."""
+    above = next((row for row in reversed(head[:k]) if not is_comment(row)), None)
+    has_unit = any(split_header(cell[:_LONGEST_HEADER]).unit for cell in head[k].cells)
+    is_late = above is not None and (is_number(above.cells[0]) or not has_unit)
+    return is_late or is_number(head[k].cells[0].lstrip("#/ "))
 
 
 def is_comment(row: Row) -> bool:
@@ -221,7 +232,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
             raise MachineError(f"there is no encoding {name!r}. Give one such as 'utf-8' or 'cp1250'.") from None
         else:
             if "\0" not in text:
-                return text
+                return text.lstrip("\ufeff")
             line = text.count("\n", 0, text.index("\0")) + 1
     raise MachineError(f"line {line} has bytes that are not text. Save it as CSV in UTF-8, or give its `encoding=`.")
 
@@ -229,9 +240,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
 def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     if delimiter == _SPACES:
-        cell = re.compile(r'"([^"]*)"|(\S+(?: ?[\[(][^\])]*[\])])?)')
-        split = (_row(k, ["".join(parts) for parts in cell.findall(line)]) for k, line in enumerate(lines, 1))
-        yield from (Row(k, cells[cells[0] == "#" and k == 1 :]) for k, cells in split if cells and cells != ["#"])
+        yield from _spaced_rows(lines)
         return
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
@@ -245,21 +254,34 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise MachineError(f"line {line} has a quote that is not closed, or an overlong cell. Mend it.") from None
 
 
+def _spaced_rows(lines: Iterator[str]) -> Iterator[Row]:
+    """A unit in brackets belongs to the name before it, if there is one."""
+    unit = r"[\[(][^\])]{0,300}[\])]"
+    cell, width = re.compile(rf'"([^"]*)"|({unit}(?!\S)|\S+(?: ?{unit})?)'), 0
+    for k, line in enumerate(lines, 1):
+        cells = _row(k, ["".join(parts) for parts in cell.findall(line)]).cells
+        if len(cells) < width and cells and all(map(is_unit, cells)):
+            raise MachineError(
+                f"line {k} has fewer units than there are names. Write '-' for each one that is missing."
+            )
+        if cells and cells != ["#"]:
+            yield (row := Row(k, [" ".join(cells[:2]), *cells[2:]] if cells[0] in ("#", "//") else cells))
+            width = 0 if is_comment(row) else len(row.cells)
+
+
 def _swallows_rows(cells: Sequence[str]) -> bool:
     """Whether a quoted cell runs on over lines that start like rows of numbers."""
     return any(re.search(r"\n[^\n,;\t]*[,;\t] *-?\d", cell) for cell in cells)
 
 
-def _delimiter(text: str, header_line: int | None) -> str:
-    """The one under which a header has several names, and the most of what follows are numbers."""
-    if declared := re.match(r'\ufeff?"?sep=(.)"?\s*\n', text, re.IGNORECASE):
+def _delimiter(text: str, header_line: int | None, decimal: str | None) -> str:
+    """The one that stands in a header, and under which the most of what follows are numbers."""
+    if declared := re.match(r'"?sep=(.)"?\s*\n', text, re.IGNORECASE):
         return declared[1]
     shares: dict[str, float] = {}
     failure = None
-    for delimiter in ("\t", ";", ",", "|", _SPACES):
-        if delimiter == _SPACES and shares:
-            break
-        if delimiter == _SPACES and failure:
+    for delimiter in ("\t", ";", "|", ",", _SPACES):
+        if delimiter == _SPACES and failure and not shares:
             raise failure
         try:
             head = list(itertools.islice(_text_rows(text, delimiter), _HEAD + (header_line or 0)))
@@ -267,15 +289,41 @@ def _delimiter(text: str, header_line: int | None) -> str:
             failure = error
             continue
         found = _find_header(head, header_line)
-        if not found or _filled(found[0]) < 2 or not (body := head[found[1] :]):
+        if not found or not (body := [row for row in head[found[1] :] if not is_comment(row)]):
             continue
-        if delimiter != _SPACES or len(body[0].cells) == len(found[0].cells):
+        header, names, first = found[0], _line(text, found[0].line), _line(text, body[0].line)
+        if delimiter == _SPACES:
+            fits = len(body[0].cells) == len(header.cells) > 1
+        elif re.fullmatch(r'(?:(?:"[^"]*"|[^\s",;|]+) +)+(?:"[^"]*"|[^\s",;|]+) *', names[:2000]):
+            fits = False  # Its delimiters are all within quotes.
+        else:
+            fits = _filled(header) > 1 or all(line.rstrip('" ').endswith(delimiter) for line in (names, first))
+        if fits and not (delimiter == "," and _is_one_column(header, names, body, first, decimal)):
             shares[delimiter] = sum(map(_numbers, body)) / sum(map(_filled, body))
     return max(shares, key=shares.__getitem__, default=_ONE_COLUMN)
 
 
-def _text_sheet(text: str, header_line: int | None) -> Sheet:
-    delimiter = _delimiter(text, header_line)
+def _line(text: str, number: int) -> str:
+    return next(itertools.islice(re.finditer(r"(?m)^.*", text), number - 1, None))[0]
+
+
+def _is_one_column(header: Row, names: str, body: Sequence[Row], first: str, decimal: str | None) -> bool:
+    """Whether a header such as "speed, rpm" is a name and its unit, rather than two names."""
+    if len(header.cells) != 2 or ", " not in names or not is_unit(header.cells[1]) or names[-1] in ";|\t":
+        return False
+    if all(len(row.cells) == 1 for row in body):
+        return True
+    if not all(is_number(",".join(row.cells)) for row in body) or ", " in first:
+        return False
+    if decimal is None:
+        raise MachineError(
+            f"line {header.line} may name two columns, or one with its unit. Give decimal='.' for two, or decimal=','."
+        )
+    return decimal == ","
+
+
+def _text_sheet(text: str, header_line: int | None, decimal: str | None) -> Sheet:
+    delimiter = _delimiter(text, header_line, decimal)
     sheet = _sheet(_text_rows(text, delimiter), header_line, "." if delimiter in (",", _SPACES) else None)
     if sheet is None:
         raise MachineError(_NO_HEADER)
