@@ -4,6 +4,7 @@ The public names are those in `__all__` here, in `machdyn.blocks` and in `machdy
 """
 
 from . import blocks
+from ._arguments import guard as _guard
 from ._errors import MachineError, MachineWarning, SimulationError
 from ._formulas import repeating
 from ._laws import Law, efficiency_map, pulse, ramp, sine, step, table
@@ -164,3 +165,4 @@ __all__ = [
     "vibratory_torque",
 ]
 _publish(globals(), __all__)
+_guard(globals(), __all__)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple
 
 from . import _profiles as profiles
 from ._errors import MachineError, suggestion, warn
+from ._limits import DEEPEST_LAW, MOST_LAW_PARTS, check_count
 from ._profiles import Piecewise, Profile
 from ._types import Quantity
-from ._units import has_unit, positive, to_si, to_si_array
+from ._units import has_unit, listed, positive, to_si, to_si_array
 
 TABLE_ARGUMENTS = ("time", "speed", "angle", "position")
 
@@ -35,6 +37,11 @@ class Law(ABC):
     __array_ufunc__ = None
     _from_present = False
 
+    @property
+    def _extent(self) -> tuple[int, int]:
+        """How many laws it is made of, and how deeply they are nested."""
+        return 1, 0
+
     @abstractmethod
     def _profile(self, use: Use) -> Profile: ...
 
@@ -46,10 +53,10 @@ class Law(ABC):
         return f"<{type(self).__name__.strip('_').lower()} of {', '.join(map(repr, self._values()[:4]))}>"
 
     def __add__(self, other: Law | Quantity) -> Law:
-        return _Combined(self, as_law(other), multiply=False)
+        return _combined(self, as_law(other), multiply=False)
 
     def __mul__(self, other: Law | Quantity) -> Law:
-        return _Combined(self, as_law(other), multiply=True)
+        return _combined(self, as_law(other), multiply=True)
 
     def __neg__(self) -> Law:
         return self * -1
@@ -87,6 +94,11 @@ class _Combined(Law):
     right: Law
     multiply: bool
 
+    @functools.cached_property
+    def _extent(self) -> tuple[int, int]:
+        left, right = self.left._extent, self.right._extent
+        return left[0] + right[0], 1 + max(left[1], right[1])
+
     def _values(self) -> tuple[Quantity, ...]:
         return self.left._values() + self.right._values()
 
@@ -95,6 +107,26 @@ class _Combined(Law):
             raise MachineError(f"{use.owner} is a product of two laws with units. Give the unit to one factor only.")
         use = use._replace(present=0.0)
         return profiles.Combination(self.left._profile(use), self.right._profile(use), self.multiply)
+
+
+def _operands(law: Law, multiply: bool) -> list[Law]:
+    is_alike = isinstance(law, _Combined) and law.multiply == multiply
+    return _operands(law.left, multiply) + _operands(law.right, multiply) if is_alike else [law]  # type: ignore[attr-defined]
+
+
+def _balanced(laws: list[Law], multiply: bool) -> Law:
+    half = len(laws) // 2
+    return _Combined(_balanced(laws[:half], multiply), _balanced(laws[half:], multiply), multiply) if half else laws[0]
+
+
+def _combined(left: Law, right: Law, multiply: bool) -> Law:
+    """A long sum is regrouped, since all that reads a law recurses through it."""
+    law: Law = _Combined(left, right, multiply)
+    check_count(law._extent[0], MOST_LAW_PARTS, "A time law is made of {} others", "Use one md.table for them.")
+    if law._extent[1] > DEEPEST_LAW:
+        law = _balanced(_operands(law, multiply), multiply)
+    check_count(law._extent[1], DEEPEST_LAW, "A time law is nested {} deep", "Write it as a sum, or as an md.table.")
+    return law
 
 
 @dataclass(frozen=True, repr=False)
@@ -256,8 +288,7 @@ def table(x: Any, y: Any, *, over: str | None = None, period: Quantity | None = 
     """
     if over is not None and over not in TABLE_ARGUMENTS:
         raise MachineError(f"A table cannot be over {over!r}. {suggestion(over, TABLE_ARGUMENTS)}")
-    if any(isinstance(column, str) or not hasattr(column, "__len__") for column in (x, y)):
-        raise MachineError(f"A table takes two lists or arrays, x and y, not {x!r} and {y!r}.")
+    x, y = listed(x, "The x of a table"), listed(y, "The y of a table")
     if len(x) != len(y) or len(x) == 0:
         raise MachineError(f"A table has {len(x)} x values and {len(y)} y values. Give one y for each x, at least one.")
     return Table(tuple(x), tuple(y), over, period)
@@ -268,10 +299,12 @@ def efficiency_map(speed: Any, torque: Any, values: Any) -> Grid:
 
     It is read at the sizes of speed and torque, bilinearly; the edge values hold outside.
     """
-    try:
-        grid = Grid(tuple(speed), tuple(torque), tuple(map(tuple, values)))
-    except TypeError:
-        raise MachineError("An efficiency map takes a list of speeds, one of torques, and a list of rows.") from None
+    rows = (tuple(listed(row, "A row of an efficiency map")) for row in listed(values, "The rows of an efficiency map"))
+    speeds, torques = (
+        listed(speed, "The speeds of an efficiency map"),
+        listed(torque, "The torques of an efficiency map"),
+    )
+    grid = Grid(tuple(speeds), tuple(torques), tuple(rows))
     if not grid.speed or not grid.torque or [len(row) for row in grid.values] != [len(grid.torque)] * len(grid.speed):
         raise MachineError(
             f"An efficiency map with {len(grid.speed)} speeds and {len(grid.torque)} torques needs "

@@ -115,6 +115,13 @@ class Combination:
         return terms, min(left_end, right_end)
 
 
+def break_rate(profile: Profile) -> float:
+    """The least number of breakpoints that it has in a second, in the long run."""
+    if isinstance(profile, Combination):
+        return max(break_rate(profile.left), break_rate(profile.right))
+    return len(profile.breaks) / profile.period if isinstance(profile, Piecewise) and profile.period else 0.0
+
+
 def lasting(profile: Profile) -> Profile:
     """What is left of a profile once its steps, ramps and moves are over."""
     if isinstance(profile, Combination):

@@ -237,7 +237,7 @@ def listed(values: Any, owner: str) -> Any:
     is_unordered = isinstance(values, set | frozenset | Mapping)
     if is_unordered or isinstance(values, str | bytes) or not np.iterable(values):
         raise _refusal(values, owner, "give a list or an array of values")
-    if not hasattr(values, "__len__"):
+    if isinstance(values, range) or not hasattr(values, "__len__"):
         values = list(itertools.islice(values, MOST_GENERATED + 1))
         if len(values) > MOST_GENERATED:
             raise MachineError(f"{owner} goes on for more than {MOST_GENERATED:,} values. Give a list or an array.")
@@ -250,7 +250,7 @@ def to_si_array(values: Any, unit: str | None, owner: str) -> Floats:
     values = listed(values, owner)
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu" and len(values):
         numbers = values.astype(float)
-        if not np.ma.is_masked(values) and -LARGEST <= numbers.min() and numbers.max() <= LARGEST:
+        if not np.ma.is_masked(values) and numbers.min() >= -LARGEST and numbers.max() <= LARGEST:
             return numbers
     if has_unit(values):
         return to_si(type(values)(1.0, values.units), unit, owner) * to_si_array(values.magnitude, unit, owner)

@@ -6,10 +6,11 @@ import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from .._arguments import check_kind
 from .._errors import MachineError, listing, suggestion
 from .._formulas import Formula, trace
 from .._laws import Grid, Law, Table, Use, bind
@@ -171,6 +172,9 @@ class Block(Printable):
         attributes = {key: item for base in reversed(cls.__mro__) for key, item in vars(base).items()}
         cls._declared = {key: item for key, item in attributes.items() if isinstance(item, Parameter)}
         cls._class_inputs = _inputs_among(cls._declared)
+        for key, item in () if cls.__module__.startswith(f"{__package__}.") else cls._declared.items():
+            for field in fields(item):
+                check_kind(getattr(item, field.name), field.type, f"`{field.name}` of {cls.__name__}.{key}")
         if "__init__" not in vars(cls):
             keyword = inspect.Parameter.KEYWORD_ONLY
             cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
@@ -250,6 +254,11 @@ class Block(Printable):
         """The port that the block's bare name stands for: its only one, housings aside."""
         own = [port for port in self.ports if port not in self.grounded]
         return own[0] if len(own) == 1 else None
+
+    @property
+    def _pieces(self) -> int:
+        """What it counts as against the limit on blocks."""
+        return 1
 
     def _inputs(self) -> dict[str, Input]:
         return self._class_inputs if self._declared is type(self)._declared else _inputs_among(self._declared)

@@ -11,6 +11,7 @@ import numpy as np
 import symengine as se
 
 from .._errors import MachineError, listing
+from .._limits import MOST_BODIES, check_count
 from .._types import Quantity
 from .._units import positive
 from ..display._summary import Printable, Summary, Table, facts
@@ -88,6 +89,7 @@ class Linkage(Printable):
     def _add(self, kind: str, name: str, **values: Any) -> Self:
         drawing = copy.copy(self._drawing)
         drawing.add(kind, name, **values)
+        check_count(len(drawing.names(*BODIES)), MOST_BODIES, f"Linkage {self.name!r} has {{}} bodies", "Split it.")
         self._use(drawing)
         return self
 
@@ -130,7 +132,8 @@ class Linkage(Printable):
                 raise drawing.error(f"cannot have {name}.{key}={table!r}. Give a dictionary.")
         exact = {}
         for ends, value in (lengths or {}).items():
-            pair = [drawing.known(end, points, "point on that link called", f"{name}.lengths") for end in ends]
+            names = ends if isinstance(ends, str | tuple) else [ends]
+            pair = [drawing.known(end, points, "point on that link called", f"{name}.lengths") for end in names]
             exact[tuple(drawing.known_points(pair, f"{name}.lengths", 2))] = positive(value, "m", f"{owner}.lengths")
         for first in exact.keys() & {tuple(points[:2]), tuple(points[1::-1])} if length is None else ():
             length = exact.pop(first)

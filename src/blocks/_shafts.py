@@ -67,6 +67,10 @@ class Shaft(Block):
     density = Parameter("kg/m^3", 7850.0, minimum=0)
     elements = Parameter("", 1, minimum=1, maximum=10_000, whole=True)
 
+    @property
+    def _pieces(self) -> int:
+        return int(self.elements)
+
     def derive(self) -> Mapping[str, Any]:
         if self._one_of("size") == "stiffness":
             if unused := self._given.keys() & {"diameter", "inner_diameter", "shear_modulus", "density"}:

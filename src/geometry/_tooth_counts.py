@@ -235,6 +235,7 @@ def _coaxial_trains(search: _Search, module_ratio: float) -> tuple[Ints, Ints]:
 
 def _gear_sets(search: _Search, stages: int) -> Ints:
     """For each product of that many tooth counts, in ascending order, the factors with the least sum."""
+    search.check_effort(search.most - search.least)
     counts = np.arange(search.least, search.most + 1)
     if stages * math.log2(max(search.most, 2)) > 52:
         raise MachineError(f"{stages} stages are too many to search at once. Split the ratio between two searches.")

@@ -12,6 +12,7 @@ from typing import Any, Self
 import networkx as nx
 
 from .._errors import MachineError, listing, suggestion
+from .._limits import MOST_BLOCKS, check_count
 from .._stored import FORMAT_VERSION, check_format
 from ..blocks._block import Block
 from ..blocks._linkage import Linkage
@@ -163,6 +164,7 @@ class Machine(Printable):
         self._snapshot = None
         try:
             yield
+            _check_size(len(self._blocks))
         except BaseException:
             del self._joints[joints:]
             for grown, length in ((self._blocks, blocks), (self._wires, wires)):
@@ -222,6 +224,10 @@ class Machine(Printable):
         self._joints.append(ports)
 
 
+def _check_size(count: int) -> None:
+    check_count(count, MOST_BLOCKS, "The machine has {} blocks and shaft elements", "Lump some of them together.")
+
+
 def _within(part: Machine, name: str) -> str:
     return name if name == GROUND else f"{part.name}.{name}"
 
@@ -233,5 +239,6 @@ def layout_of(machine: Machine) -> Layout:
     if not machine._blocks:
         raise MachineError(f"The machine {machine.name!r} has no blocks. Add some with `chain` or `add`.")
     if machine._snapshot is None:
+        _check_size(sum(block._pieces for block in machine._blocks.values()))
         machine._snapshot = Layout.of(machine._blocks, machine._joints, machine._wires)
     return machine._snapshot

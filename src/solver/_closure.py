@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._limits import MOST_TURNS_POSED, check_count
 from .._types import Floats
 from ..graph._echelon import Curved, Echelon, Row
 from ._state import State
@@ -48,6 +49,8 @@ def walk(state: State, wishes: Wishes) -> bool:
             return True
         closing = _correction(state, [(row, error * isinstance(row, Curved)) for row, error in present])[0]
         distance, idle = sum(abs(error) for row, error in present if not isinstance(row, Curved)), idle + 1
+        turns = min(distance, np.abs(whole[bending]).max(initial=0)) / (2 * np.pi)
+        check_count(turns, MOST_TURNS_POSED, "That position is {} turns from the drawing", "Take whole turns off it.")
         limit = np.clip(weakest / 4, _SHORTEST_STEP, _LONGEST_STEP) * 0.8 ** (idle - 1)
         if distance < nearest and np.abs(closing[bending]).max(initial=0) < limit:
             nearest, best, idle = distance, memory[program.positions], 0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import MachineError, listing, warn
+from .._limits import MOST_EVENTS
 from ..blocks._statement import Role
 from ._goal import Goal
 from ._guards import NOTHING
@@ -20,7 +21,6 @@ from .kernels import _advance as stepping
 from .kernels._engine import RELATIVE_ZERO
 from .kernels._trials import is_finite
 
-MOST_EVENTS = 2_000_000
 _CHATTER = 1000
 """This many stops within a microsecond mean that a switch is undoing itself."""
 _EFFORT_OF_AN_EVENT = 200

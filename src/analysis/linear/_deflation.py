@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from ..._limits import check_dense
 from ..._types import Floats
 from ...graph._echelon import Row
 from ..steady._slopes import Sparse, matrix_of
@@ -28,6 +29,7 @@ class System:
 
     def dense(self) -> Floats:
         """Indexed [power, row, column]."""
+        check_dense(self.size, "Keep only the lowest modes, with `modes=20`, or use `frf`.")
         return np.array([term.toarray() for term in self.terms])
 
     def part(self, rows: list[int], columns: list[int], size: int) -> System:

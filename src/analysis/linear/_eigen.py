@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from ..._errors import MachineError, listing
+from ..._limits import MOST_DENSE, check_count, check_dense
 from ..._types import Floats
 from ..steady._slopes import Sparse
 from ._linear import Linear
@@ -44,9 +45,11 @@ def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
     symmetric = is_symmetric(stiffness) and is_symmetric(mass)
     right = left = None
     if count is not None and linear.free > LARGEST_DENSE and 4 * count + 20 < np.count_nonzero(mass.diagonal()):
+        check_count(count, MOST_DENSE**2 // linear.free, "{} modes of this machine are asked for", "Ask for fewer.")
         right = _lowest(mass, stiffness, count)
         left = right if symmetric else _lowest(mass.T, stiffness.T, count)
     if right is None or left is None:
+        check_dense(linear.free, "Ask for only the lowest modes, as in `md.modes(machine, count=20)`.")
         right = _with_inertia(mass, damping, stiffness)
         left = right if symmetric else _with_inertia(mass.T, damping.T, stiffness.T)
     shapes, adjoints = _solve(linear, left.T @ stiffness @ right, left.T @ mass @ right, symmetric)

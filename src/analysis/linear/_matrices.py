@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._errors import MachineError, listing
+from ..._limits import check_dense
 from ..._types import Floats
 from ...display._summary import Printable, Summary, Table
 from ...graph._equations import energy_symbol
@@ -47,17 +48,17 @@ class Linearization(Printable):
     @property
     def mass(self) -> Floats:
         """In kg·m², or kg where a coordinate translates."""
-        return np.array(self._matrices[0].toarray())
+        return _dense(self._matrices[0])
 
     @property
     def damping(self) -> Floats:
         """In N·m·s/rad, or N·s/m. It includes the slopes of motors and loads."""
-        return np.array(self._matrices[1].toarray())
+        return _dense(self._matrices[1])
 
     @property
     def stiffness(self) -> Floats:
         """In N·m/rad, or N/m. It includes what weights and preloads add through the geometry."""
-        return np.array(self._matrices[2].toarray())
+        return _dense(self._matrices[2])
 
     def sparse(self) -> tuple[Any, Any, Any]:
         """The mass, damping and stiffness as SciPy sparse arrays."""
@@ -163,7 +164,7 @@ def linearize(
 
 def _condensed(linear: Linear, count: int) -> tuple[Sparse, Sparse, Sparse]:
     """Guyan's reduction to the first coordinates. A part that no spring ties to them is carried by its dampers."""
-    _, damping, stiffness = (matrix.toarray() for matrix in linear.matrices())
+    _, damping, stiffness = map(_dense, linear.matrices())
 
     def following(springs: Floats, dampers: Floats) -> Floats:
         shapes = np.vstack([np.eye(count), balancing(springs[count:, count:], springs[count:, :count])])
@@ -183,3 +184,8 @@ def _condensed(linear: Linear, count: int) -> tuple[Sparse, Sparse, Sparse]:
 
     mass, damping, stiffness = map(reduced, linear.matrices())
     return mass, damping, stiffness
+
+
+def _dense(matrix: Sparse) -> Floats:
+    check_dense(matrix.shape[0], "Use `md.linearize(machine).sparse()`, without `at`.")
+    return np.array(matrix.toarray())

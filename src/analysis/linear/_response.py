@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError, listing, suggestion, warn
+from ..._limits import MOST_FREQUENCIES, check_count
 from ..._types import Complexes, Floats
-from ..._units import to_si_array
+from ..._units import listed, to_si_array
 from ...graph._layout import Layout, find_block, find_port
 from ...graph._machine import Machine, layout_of
 from ..steady._operating import About, States
@@ -72,7 +73,9 @@ def frf(
             omega, response = resolved(_modal_poles(found) if poles is None else poles, respond)
         else:
             many = np.iterable(hz) and not isinstance(hz, str)
-            omega = 2 * math.pi * to_si_array(hz if many else [hz], "Hz", "`hz`")
+            hz = listed(hz if many else [hz], "`hz`")
+            check_count(len(hz), MOST_FREQUENCIES, "`hz` has {} frequencies", "Give fewer, or leave it out.")
+            omega = 2 * math.pi * to_si_array(hz, "Hz", "`hz`")
             if not len(omega) or omega.min() < 0:
                 raise MachineError("`hz` must hold at least one frequency, and none below zero.")
             response = respond(omega)

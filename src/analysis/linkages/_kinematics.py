@@ -11,6 +11,7 @@ import numpy as np
 from ..._errors import suggestion
 from ..._formulas import Formula
 from ..._laws import Law
+from ..._limits import MOST_POSE_VALUES, check_count
 from ..._types import Floats
 from ..._units import to_si_values
 from ...blocks._linkage import Linkage
@@ -72,6 +73,8 @@ def kinematics(
     if len(set(lengths.values())) > 1:
         raise mechanism.error(f"got arrays of different lengths, {lengths}. Give one value, or one for each row.")
     count = max(lengths.values(), default=1)
+    most = MOST_POSE_VALUES // len(mechanism.skeleton.bodies)
+    check_count(count, most, f"Linkage {mechanism.name!r} is asked for {{}} poses", "Ask for them in parts.")
     motion = np.empty((3, len(drives), count))
     for row, values in zip(motion.reshape(-1, count), columns.values(), strict=True):
         row[:] = values

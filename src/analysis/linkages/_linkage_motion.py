@@ -198,7 +198,11 @@ class Kinematics(Printable):
         With several drives, `drive` names one, or two for a mixed second derivative.
         """
         form = find_drive(self._mechanism, of).form
-        if order not in (1, 2) or (isinstance(drive, tuple) and len(drive) != order):
+        if (
+            not isinstance(order, int | np.integer)
+            or order not in (1, 2)
+            or (isinstance(drive, tuple) and len(drive) != order)
+        ):
             raise self._mechanism.error(f"has no influence of order {order!r} by {drive!r}. Give order=1 or order=2.")
         if not isinstance(drive, tuple):
             return self._shaped(form.real(self._nudged(drive), order))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -143,11 +144,24 @@ def _root(function: Callable[[Floats], Floats], low: float, high: float) -> floa
     return float(optimize.brentq(lambda at: function(np.array([at]))[0], low, high, xtol=1e-14))
 
 
+def _takes_one_argument(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except (TypeError, ValueError) as error:
+        return isinstance(error, ValueError)  # A built-in function may not tell.
+    return True
+
+
 class _Scan:
     """One signal as a function of one drive."""
 
     def __init__(self, linkage: Linkage, drive: str | None, signal: Signal) -> None:
         self._linkage, self._signal, self.mechanism = linkage, signal, mechanism_of(linkage)
+        if not isinstance(signal, str) and not _takes_one_argument(signal):
+            raise self.mechanism.error(
+                f"cannot follow {signal!r}. Give the name of a signal, or a function such as "
+                "`lambda motion: motion['A.x'] - motion['B.x']`."
+            )
         if self.mechanism.assembly.dof != 1:
             raise self.mechanism.error(
                 f"has {self.mechanism.assembly.dof} degrees of freedom, and this needs one. Use md.kinematics, which "

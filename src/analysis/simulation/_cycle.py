@@ -24,6 +24,10 @@ class _Until:
     relative: bool = False
     is_rest: bool = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.port, str):
+            raise MachineError(f"A phase cannot wait for {self.port!r}. Name a port, such as 'motor' or 'gear.b'.")
+
     def _words(self) -> str:
         value = amount(self.value, None)
         goal = "rests" if self.is_rest else f"has moved by {value}" if self.relative else f"reaches {value}"

@@ -7,11 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..._errors import MachineError, SimulationError, suggestion, warn
+from ..._limits import check_count
 from ..._types import Floats, Quantity
-from ..._units import positive, to_si, to_si_array
+from ..._units import listed, positive, to_si, to_si_array
 from ...blocks._block import is_state_dependent
 from ...blocks._statement import ACCOUNTS, Role
 from ...display._progress import Progress
@@ -27,6 +26,7 @@ from ...solver._scipy import SciPyIntegrator
 from ...solver._state import State
 from ...solver._trace import Trace
 from ._cycle import Cycle, Phase
+from ._effort import check_cycle, check_laws
 from ._energy import Energy
 from ._run import Event, Run, Span
 from ._settings import Step, apply, goal_of, resolve
@@ -69,6 +69,7 @@ def simulate(
         raise MachineError(f"`rtol` cannot be {rtol:g}. Give a value from 1e-13 to 1e-2.")
     options = Options(rtol, method, math.inf if max_step is None else positive(max_step, "s", "`max_step`"))
     model = _model_of(layout, steps)
+    check_cycle(cycle, model, options.max_step)
     trace = Trace(model, None if times is None else _output_times(times, cycle.duration, model))
 
     with Progress(machine.name, cycle.duration, progress) as bar:
@@ -131,8 +132,8 @@ def as_cycle(span: Quantity | Phase | Cycle) -> Cycle:
 
 
 def _output_times(times: Any, duration: float | None, model: Model) -> Floats:
-    if hasattr(times, "__len__") and np.size(times) * model.program.changing > _MOST_VALUES:
-        raise MachineError(f"{np.size(times)} output times are too many for this machine. Ask for fewer.")
+    times, most = listed(times, "`times`"), _MOST_VALUES // model.program.changing
+    check_count(len(times), most, "There are {} output times for this machine", "Ask for fewer.")
     values = to_si_array(times, "s", "`times`")
     if not len(values) or values[0] < 0 or (values[1:] < values[:-1]).any():
         raise MachineError("`times` must hold at least one time, start at 0 or later, and never go back.")
@@ -158,6 +159,7 @@ class Recorder:
         driver, state = self._driver, self._state
         self.phase, start, logged = step.name, state.time, len(driver.log)
         apply(state, step, None if self.has_begun else initial)
+        check_laws(state, step.duration or 0.0)
         driver.settle()
         if not self.has_begun:
             self._accounts, self.has_begun = driver.accounts(), True

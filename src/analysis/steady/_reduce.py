@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError, listing
+from ..._limits import MOST_POSITIONS, check_count
 from ..._types import Quantity
 from ..._units import to_si, to_si_values
 from ...blocks._statement import Role
@@ -131,6 +132,7 @@ def reduce(
     port, given = next(iter(position.items())) if isinstance(position, Mapping) else (at, position)
     unit = "m" if is_translating(layout.blocks, find_port(layout.blocks, port)) else "rad"
     values, reductions = to_si_values(given, unit, f"The position of {port!r}"), []
+    check_count(values.size, MOST_POSITIONS, "`position` has {} values", "Give fewer.")
     for value in np.atleast_1d(values).tolist():
         place(steady, port, value, unit)
         reductions.append(_reduction(machine.name, steady, at, speed, node, translating))

@@ -135,7 +135,7 @@ def coast_down(
     times = to_si_array(time, "s", "`time`")
     if len(times) < 3 or np.any(np.diff(times) < 0) or times[-1] == times[0]:
         raise MachineError("`time` must hold three or more times that advance. Check the order: `speed`, then `time`.")
-    first = next((value for value in speed if value == value), 0)
+    first = next((value for value in speed if np.any(value == value)), 0)
     inertia, translating = reduction(first)
     speeds = samples(speed, "m/s" if translating else "rad/s", "the speed", len(times))
     return _from_trace(at, translating, inertia, times, speeds, _terms(list(_POWERS) if terms is None else terms))

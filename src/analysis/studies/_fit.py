@@ -201,8 +201,15 @@ def samples(values: Any, unit: str | None, name: str, count: int) -> Floats:
     return np.array(converted)
 
 
+def _flat(values: Any) -> Any:
+    try:
+        return np.ravel(values)
+    except ValueError:  # Rows of unequal lengths.
+        return np.empty(0, dtype=object)
+
+
 def _measured_response(measured: Any, count: int) -> Any:
-    if has_unit(measured) or (response := np.ravel(getattr(measured, "frdata", measured))).dtype.kind not in "fiuc":
+    if has_unit(measured) or (response := _flat(getattr(measured, "frdata", measured))).dtype.kind not in "fiuc":
         raise MachineError("The measured response must be an array of plain numbers in SI: complex, or magnitudes.")
     if len(response) != count:
         raise MachineError(f"There are {len(response)} measured values for {count} frequencies. Give one for each.")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..._errors import MachineError, warn
+from ..._limits import MOST_WORKERS
 from ...display._progress import Progress
 from ...graph._machine import Machine, layout_of
 from ._sweep_result import Sweep
@@ -88,8 +89,10 @@ def _check(evaluate: Any, executor: Any, workers: Any) -> None:
             f"`executor` cannot be {executor!r}. Give a dask.distributed.Client or a concurrent.futures.Executor, or "
             "set a number of processes with `workers=`."
         )
-    if workers is not None and (not isinstance(workers, numbers.Integral) or int(workers) < 1):
-        raise MachineError(f"`workers` cannot be {workers!r}. Give a whole number of at least 1, or leave it out.")
+    if workers is not None and (not isinstance(workers, numbers.Integral) or not 1 <= int(workers) <= MOST_WORKERS):
+        raise MachineError(
+            f"`workers` cannot be {workers!r}. Give a whole number, 1 to {MOST_WORKERS}, or leave it out."
+        )
     if workers is not None and executor is not None:
         raise MachineError("An `executor` has its own number of workers. Leave out `workers=`.")
 

@@ -119,7 +119,7 @@ def _sampled(machine: Machine, parameters: Mapping[str, Any], samples: int, seed
         if not isinstance(value, int | np.integer) or value < least:
             raise MachineError(f"`{argument}` cannot be {value!r}. Give a whole number of at least {least}.")
     _check_count(samples)
-    values = np.random.default_rng(seed).random((samples, len(parameters)))
+    values = np.random.default_rng(seed).random((int(samples), len(parameters)))
     for column, (name, source) in zip(values.T, parameters.items(), strict=True):
         column[:] = _drawn(declaration(machine, name), name, source, column)
     return _Samples(list(parameters), values)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._errors import MachineError, listing, warn
+from ..._limits import MOST_HARMONICS
 from ..._types import Floats
 from ..._units import to_si_array
 from ...display._summary import Printable, Summary, Table, number, quantity
@@ -105,8 +106,8 @@ def campbell(
     given = to_si_array(speeds, "rad/s", "`speeds`")
     if len(given) < 2 or not np.ptp(given) or given.min() < 0 < given.max():
         raise MachineError(f"`speeds` cannot be {speeds!r}. Give a range on one side of 0, such as (0, '3000 rpm').")
-    if not isinstance(harmonics, int | np.integer) or harmonics < 1:
-        raise MachineError(f"`harmonics` cannot be {harmonics!r}. Give a whole number above 0.")
+    if not isinstance(harmonics, int | np.integer) or not 1 <= harmonics <= MOST_HARMONICS:
+        raise MachineError(f"`harmonics` cannot be {harmonics!r}. Give a whole number from 1 to {MOST_HARMONICS}.")
     further = to_si_array(orders, "", "`orders`").tolist()
     if min(further, default=1) <= 0:
         raise MachineError(f"`orders` cannot be {orders!r}. Give values above 0.")
