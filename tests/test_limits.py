@@ -7,7 +7,7 @@ import operator
 
 import numpy as np
 import pytest
-from helpers import final, line
+from helpers import chain, final, line
 from pytest import approx
 
 import machdyn as md
@@ -27,8 +27,8 @@ def shafts(count, elements):
 
 
 @functools.cache
-def long_shaft():
-    return shafts(1, 5001).chain("s0.b", b.Flywheel("end", inertia=1))
+def long_line():
+    return chain(5001)
 
 
 def doubled(times):
@@ -69,9 +69,9 @@ PAST = {
     "repeats": (lambda: md.Cycle(md.Phase("a", 1), repeat=10**6 + 1), "1000000"),
     "steps": (lambda: md.simulate(ROTOR, 10, max_step=1e-9), "1,000,000,000"),
     "frequencies": (lambda: md.frf(ROTOR, "motor.torque", "motor.speed", many(10**6 + 1)), "1,000,000"),
-    "all modes": (lambda: md.modes(long_shaft()), "count=20"),
-    "matrices": (lambda: md.linearize(long_shaft()).mass, r"sparse\(\)"),
-    "plant": (lambda: md.state_space(long_shaft(), "end.torque", "end.speed"), "modes=20"),
+    "all modes": (lambda: md.modes(long_line()), "count=20"),
+    "matrices": (lambda: md.linearize(long_line()).mass, r"sparse\(\)"),
+    "plant": (lambda: md.state_space(long_line(), "f0.torque", "f0.speed"), "modes=20"),
     "harmonics": (lambda: md.campbell(ROTOR, "motor", (0, 9), harmonics=1001), "1000"),
     "bodies": (lambda: arm(101), "101 bodies"),
     "poses": (lambda: md.kinematics(BAR, angle=many(7 * 10**6)), "6,666,666"),

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,11 +39,12 @@ class Model:
         steady: bool,
         exact: frozenset[str] = frozenset(),
         turning: frozenset[str] = frozenset(),
+        probed: bool = False,
     ) -> None:
         """An input of a `turning` block that repeats in its angle has its mean over a turn."""
         self.layout, self.formulas = layout, formulas_of(layout, settings)
         stated = {name: [_stated(layout, name, x, turning) for x in own] for name, own in self.formulas.items()}
-        structure = structure_of(layout, stated, steady, exact)
+        structure = structure_of(layout, stated, steady, exact, probed)
         self.program = program = program_for(structure)
         self.equations = e = program.equations
         statements = [part.statement for part in structure.parts]
@@ -76,7 +79,7 @@ class Model:
         program = self.program
         if program.closing:
             return Station(program, Plan(program, modes, memory))
-        key = (modes, memory[program.probe_weights].tobytes()) if self.equations.steady else modes
+        key = (modes, memory[program.probe_weights].tobytes()) if len(program.probe_weights) else modes
         station = None if fresh else self._stations.get(key)
         if station is None:
             if len(self._stations) >= _MOST_PLANS:
@@ -136,5 +139,19 @@ def model_for(
     steady: bool = False,
     exact: frozenset[str] = frozenset(),
     turning: frozenset[str] = frozenset(),
+    probed: bool = False,
 ) -> Model:
-    return Model(layout, settings, steady, exact, turning)
+    with _without_collection():
+        return Model(layout, settings, steady, exact, turning, probed)
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large machine makes millions of objects that all stay. Searching them for garbage would take half the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -10,14 +10,15 @@ import numpy as np
 from ..._errors import MachineError
 from ..._types import Expr
 from ...display._summary import Printable, Summary, Table, Value, facts, quantity
-from ...graph._equations import unknown_signal
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
+from ...graph._signals import unknown_signal
 from ..steady._point import Point
 from ..steady._slopes import functions_of
 from ._torque_curves import drive_forces, torque_curves
 
 _GROWING = ("angle", "position", "supplied_energy", "useful_energy", "dissipated_energy")
+_EXCHANGED = ("supplied", "useful")
 _UNITS = {"torque": ("rad/s", "N·m"), "force": ("m/s", "N")}
 
 
@@ -87,7 +88,7 @@ class OperatingPoint(Printable):
                 for port, own in self._ports.items()
                 if own == effort
             ]
-            titles = ("port", ("speed", speed), (effort, unit), ("power", "W"), "efficiency")
+            titles = ("port", ("speed", speed), (effort, unit), ("power", "W"), "share of input")
             tables += [Table(titles, rows, noise=True)] if rows else []
         blocks = self._setup[0].blocks if self._setup else {}
         totals = facts(
@@ -158,7 +159,8 @@ def read_point(name: str, point: Point) -> OperatingPoint:
         return dict(zip(group, numbers.tolist(), strict=True))
 
     values, flows = evaluated(signals), evaluated(powers)
-    entering = [flow if kind == "supplied" else -flow for (_, kind), flow in flows.items() if kind != "dissipated"]
+    entering = [flow if kind == "supplied" else -flow for (_, kind), flow in flows.items() if kind in _EXCHANGED]
+    entering.append(-sum(flow for (_, kind), flow in flows.items() if kind == "lifted"))
     return OperatingPoint(
         name,
         sum(max(flow, 0.0) for flow in entering),

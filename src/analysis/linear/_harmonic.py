@@ -29,12 +29,12 @@ class _Solved(NamedTuple):
     variable_error: Floats
 
 
-def response_of(plain: System, separated: System, omega: Floats) -> Complexes:
+def response_of(plain: System, separated: Callable[[], System], omega: Floats) -> Complexes:
     """Indexed [output, input, frequency], from the form that rounds less. It is NaN within rounding of a pole."""
     response, error, spread = _Solver(connected(plain)).solve(omega)
     doubtful = ~np.all(error <= 1e-10 * np.abs(response), axis=(1, 2)) | ~(spread < 1e-3)
     if doubtful.any():
-        again = _Solver(trimmed(separated)).solve(omega[doubtful])
+        again = _Solver(trimmed(separated())).solve(omega[doubtful])
         better = (error[doubtful] < again.output_error) & (spread[doubtful] < 1e-3)[:, None, None]
         again.response[~(again.variable_error < 1e-3)] = np.nan
         best = np.where(better, response[doubtful], again.response)
@@ -107,11 +107,20 @@ class _Solver:
             return lambda b: substitute(b.reshape(count * size, -1))[0].reshape(b.shape)
         offsets = size * np.arange(count)[:, None]
         places = (offsets + self._rows).ravel(), (offsets + self._columns).ravel()
+        # A rigid motion's row is full, and as a pivot it would fill all others. Made small, it comes last.
+        scale = np.where(np.bincount(self._rows, minlength=size) > _WIDEST_BAND, 2.0**-20, 1.0)
+        matrix = sparse.csc_array(((values * scale[self._rows]).ravel(), places), shape=(count * size, count * size))
         try:
-            whole = splu(sparse.csc_array((values.ravel(), places), shape=(count * size, count * size)))
+            whole = splu(matrix)
         except RuntimeError:
             return None
-        return lambda b: whole.solve(b.reshape(count * size, -1)).reshape(b.shape)
+
+        def refined(b: Complexes) -> Complexes:
+            right = (b * scale[:, None]).reshape(count * size, -1)
+            x = whole.solve(right)
+            return np.reshape(x + whole.solve(np.asarray(right - matrix @ x)), b.shape)
+
+        return refined
 
 
 def _joined(parts: list[_Solved]) -> _Solved:

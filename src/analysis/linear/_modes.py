@@ -13,15 +13,16 @@ from scipy import sparse
 
 from ..._errors import MachineError, suggestion, warn
 from ..._types import Floats
-from ...display._summary import Printable, Summary, Table, number
+from ...display._summary import Printable, Summary, Table, Value, number
 from ...graph._machine import Machine
 from ..steady._operating import About, States
 from ..steady._slopes import Sparse
 from ._damped import MOST_PLOTTED, DampedModes, Quadratic, contact_table
 from ._damping import loss_factors, modal_ratios
-from ._eigen import LARGEST_DENSE, NormalModes, moving, normal_modes
+from ._eigen import LARGEST_DENSE, NormalModes, column_products, moving, normal_modes
 from ._linear import linear_system
 from ._shapes import Places, checked_modes, strain_energy_shares
+from ._system import Strains
 
 _SCALES = ("largest", "length", "inertia")
 _WEAK_COUPLING = 0.05
@@ -46,11 +47,19 @@ class Modes(Printable):
     modal_inertias: Floats
     modal_stiffnesses: Floats
     modal_dampings: Floats
-    strain_energy_shares: dict[str, Floats]
     states: dict[str, str]
     _problem: Quadratic
     _places: Places
-    _coupling: float
+    _found: NormalModes
+    _strains: Strains
+
+    @functools.cached_property
+    def strain_energy_shares(self) -> dict[str, Floats]:
+        return strain_energy_shares(self._strains, self._places, self._found)
+
+    @functools.cached_property
+    def _coupling(self) -> float:
+        return _coupling(self._found, self._problem.damping)
 
     @functools.cached_property
     def damped(self) -> DampedModes:
@@ -82,7 +91,10 @@ class Modes(Printable):
         if not len(self.frequencies_hz):
             return [f"{heading}: none. {_NO_MODES}", contact_table(self.states)]
         columns = (self.frequencies_hz, self.damping_ratios, self.modal_inertias, self.modal_stiffnesses)
-        rows = [[k + 1, *values] for k, values in enumerate(zip(*columns, strict=True))]
+        rows: list[list[Any]] = [
+            [k + 1, hz, ratio, Value(inertia, units[0]), Value(stiffness, units[1])]
+            for k, (hz, ratio, inertia, stiffness, units) in enumerate(zip(*columns, self._modal_units(), strict=True))
+        ]
         titles: list[Any] = ["mode", ("frequency", "Hz"), "damping ratio", "modal inertia", "modal stiffness"]
         if self.strain_energy_shares and self.frequencies_hz.any():
             names, shares = list(self.strain_energy_shares), np.array([*self.strain_energy_shares.values()])
@@ -90,6 +102,15 @@ class Modes(Printable):
             for row, own in zip(rows, shares.T, strict=True):
                 row.append(f"{names[own.argmax()]}, {number(100 * own.max(), 2)} %" if own.any() else None)
         return [heading, Table(titles, rows, most=40), contact_table(self.states), *self._caution()]
+
+    def _modal_units(self) -> list[tuple[str, str]]:
+        """Of each mode's inertia and stiffness: those at the place whose amplitude is 1, if there is one."""
+        joints, units = self._places.joints, [("", "")] * len(self.frequencies_hz)
+        sliding = set(joints.translating) if joints else set()
+        for name, i in reversed(self._places.names.items()) if joints else ():
+            for k in np.flatnonzero(np.abs(self.shapes[name] - 1) < 1e-9):
+                units[k] = ("kg", "N/m") if i in sliding else ("kg·m²", "N·m/rad")
+        return units
 
     def _caution(self) -> Summary:
         """Where the exact modes differ from those in the table by over 5 % in frequency, or a fifth in damping."""
@@ -145,9 +166,9 @@ def modes(
         hysteresis = linear.through_springs(losses)[: linear.free, : linear.free]
     rates = found.diagonal(damping) + added
     rates += np.divide(found.diagonal(hysteresis), omega, out=np.zeros_like(omega), where=elastic)
-    rates[np.abs(rates) <= 1e-12 * np.sum(np.abs(found.adjoints) * (abs(damping) @ np.abs(found.shapes)), axis=0)] = 0
+    rates[found.is_rounding(rates, damping, 1e-12)] = 0
     ratios = np.divide(rates, 2 * omega, out=np.zeros_like(omega), where=elastic)
-    for k in np.flatnonzero(ratios < -1e-9)[: 0 if linear.point.own_states else 1]:
+    for k in np.flatnonzero(ratios < -1e-9)[: 0 if linear.own_states else 1]:
         warn(
             f"The machine is unstable here: its mode at {omega[k] / (2 * math.pi):.4g} Hz, of "
             f"{moving(linear, found.shapes[:, k])}, has negative damping. Look for a torque that rises with speed."
@@ -156,7 +177,7 @@ def modes(
     shapes = found.shapes / places.largest(found.shapes)
     if normalize == "length":
         shapes = shapes / np.linalg.norm(shapes[mass.diagonal() != 0], axis=0)
-    inertias = np.sum(shapes * (mass @ shapes), axis=0)
+    inertias = column_products(shapes, mass @ shapes)
     if normalize == "inertia":
         shapes, inertias = shapes / np.sqrt(inertias), np.ones_like(inertias)
     damped = found.select(added > 0)
@@ -170,11 +191,11 @@ def modes(
         modal_inertias=inertias,
         modal_stiffnesses=inertias * found.squares,
         modal_dampings=inertias * rates,
-        strain_energy_shares=strain_energy_shares(linear, shapes, elastic),
-        states=linear.point.contact_states(),
+        states=linear.anatomy.contact_states,
         _problem=problem,
         _places=places,
-        _coupling=_coupling(found, damping),
+        _found=found,
+        _strains=linear.anatomy.strains(),
     )
 
 
