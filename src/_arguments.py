@@ -82,7 +82,7 @@ def _guarded(function: Any, label: str) -> Any:
             return function(*unnamed, **named)
         except (TypeError, ValueError, AttributeError, LookupError, OverflowError) as error:
             for name, value in () if isinstance(error, MachineError) else given.items():
-                check_kind(value, kinds.get(name), f"`{name}` of {label}")
+                check_kind(value, kinds.get(name, "Any"), f"`{name}` of {label}")
             raise
 
     return guarded

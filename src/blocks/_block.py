@@ -15,6 +15,7 @@ from .._arguments import check_kind
 from .._errors import MachineError, listing, suggestion
 from .._formulas import Formula, trace
 from .._laws import Grid, Law, Table, Use, bind
+from .._limits import LARGEST, SMALLEST
 from .._stored import FORMAT_VERSION, check_format
 from .._units import has_unit, to_si, to_si_array
 from ..display._summary import Printable, Summary
@@ -79,7 +80,8 @@ class Parameter:
 
     def _convert(self, value: Any, owner: str) -> Any:
         is_plain = type(value) is float and not (self.count or self.kind or self.whole)
-        if is_plain and self.minimum <= value <= self.maximum and self.above < value < math.inf:
+        is_plain = is_plain and (SMALLEST <= abs(value) <= LARGEST or not value)
+        if is_plain and self.minimum <= value <= self.maximum and self.above < value:
             return value
         if isinstance(value, Formula) or (value is None and self.default is None):
             return value
