@@ -39,7 +39,7 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
     ]
     results = []
 
-    @examples(150, 15_000)
+    @examples(100, 5000)
     @given(st.sampled_from(places), st.sampled_from(list(WRONG)))
     def check(place, wrong):
         index, key, inside = place

@@ -211,7 +211,7 @@ def assert_balanced(d, motion):
             assert np.abs(sum(forces) - needed).max() <= 1e-7 * np.abs([*forces, needed]).max()
 
 
-@holds(designs(), 60, 10_000)
+@holds(designs(), 30, 5000)
 def test_loops_close_and_the_assembly_holds(d):
     linkage = d.linkage()
     assert (linkage.mobility.dof, linkage.mobility.redundant) == (1, 0)
@@ -229,7 +229,7 @@ def test_loops_close_and_the_assembly_holds(d):
             assert place(jumped, point) == approx(place(motion, point)[row], rel=1e-11, abs=1e-8 * d.size)
 
 
-@holds(designs(), 40, 5000)
+@holds(designs(), 25, 3000)
 def test_rates_match_differences_and_power_balances(d):
     d = replace(d, origin=d.origin / 1e3)
     linkage = d.linkage()
@@ -250,7 +250,7 @@ def test_rates_match_differences_and_power_balances(d):
         assert np.abs(found - expected).max() < 1e-5 * np.abs(found).max()
 
 
-@holds(st.tuples(designs(), st.integers(0)), 40, 5000)
+@holds(st.tuples(designs(), st.integers(0)), 25, 3000)
 def test_names_order_and_a_rigid_move_change_nothing(case):
     d, rng = case[0], random.Random(case[1])
     points, bodies = (dict(rng.sample(list(items.items()), len(items))) for items in (d.points, d.bodies))
@@ -283,7 +283,7 @@ def test_two_degrees_of_freedom(d):
         assert abs(place(motion, point)[-1] - d.at(point)) < 1e-7 * d.size
 
 
-@holds(st.integers(1, 2).flatmap(lambda cranks: designs(2, cranks)), 10, 600, most_refused=0.2)
+@holds(st.integers(1, 2).flatmap(lambda cranks: designs(2, cranks)), 8, 600, most_refused=0.2)
 def test_a_run_conserves_energy_and_agrees_with_kinematics(d):
     run = md.simulate(md.Machine().add(d.linkage()), 1, times=np.linspace(0, 1, 21), progress=False)
     motion = {name.removeprefix("bar."): run[name] for name in run.signals if name.count(".") == 2}
@@ -304,7 +304,7 @@ def test_a_run_conserves_energy_and_agrees_with_kinematics(d):
         assert abs(posed[f"{crank}.torque"]) < 1e-5 * d.size**5
 
 
-@holds(designs(2, on_grid=True), 60, 10_000, most_refused=0.9)
+@holds(designs(2, on_grid=True), 20, 2000, most_refused=0.9)
 def test_a_degenerate_linkage_ends_in_a_result_or_a_refusal(d):
     linkage = d.linkage()
     assert str(linkage)

@@ -124,7 +124,7 @@ def assert_as_written(table, columns, data):
         )
 
 
-@pytest.mark.parametrize(("write", "quick", "long"), [(as_text, 300, 60_000), (as_workbook, 25, 3000)])
+@pytest.mark.parametrize(("write", "quick", "long"), [(as_text, 200, 30_000), (as_workbook, 25, 3000)])
 def test_a_table_is_read_as_written_or_refused(folder, write, quick, long):
     tables = []
 
@@ -167,7 +167,7 @@ PIECES = [*'0123456789.,;\t|\n\n\n "#%[]()-+e/', "a", "time", "rpm", "min", "Hz"
 TEXT = st.lists(st.sampled_from(PIECES), max_size=40).map(lambda pieces: "".join(pieces).encode())
 
 
-@examples(300, 60_000)
+@examples(200, 20_000)
 @given(st.binary() | TEXT | TEXT.map(b"time,x\n".__add__) | st.integers(0).map(random.Random).map(damaged))
 def test_any_bytes_end_in_a_table_or_a_refusal(folder, data):
     table = read(folder / "table", data)

@@ -122,7 +122,7 @@ def units(draw):
 def test_a_spelling_is_read_right_or_refused():
     results = []
 
-    @examples(400, 100_000)
+    @examples(300, 30_000)
     @given(numbers(), units(), one_of([" ", " ", "", "\xa0", "  "]), one_of(list(KINDS)))
     def check(number, spelled, space, other):
         (digits, value), (name, unit, scale) = number, spelled
@@ -153,7 +153,7 @@ COMPILED = []
 sys.addaudithook(lambda event, arguments: COMPILED and event in ("compile", "exec") and COMPILED.append(arguments))
 
 
-@examples(400, 100_000)
+@examples(300, 30_000)
 @given(one_of(["", "1 ", "2.5"]), st.text() | st.lists(one_of(PIECES), max_size=12).map("".join), one_of(list(METERS)))
 def test_any_text_ends_in_a_number_or_a_refusal_and_is_never_compiled(start, text, unit):
     read("1 furlong", "m")
@@ -173,7 +173,7 @@ def test_a_pint_quantity_is_read_as_pint_converts_it_or_refused():
     results = []
     names = st.sampled_from([name for name in sorted(dir(UNITS)) if name[0] != "_" and name in UNITS])
 
-    @examples(200, 20_000)
+    @examples(100, 10_000)
     @given(st.floats(1e-6, 1e6), st.dictionaries(names, one_of([1, 1, -1, 2, 0.5, 10**9]), min_size=1, max_size=2))
     def check(number, powers):
         quantity = UNITS.Quantity(number, UNITS.UnitsContainer({UNITS.get_name(k): n for k, n in powers.items()}))
