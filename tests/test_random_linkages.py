@@ -314,3 +314,21 @@ def test_a_degenerate_linkage_ends_in_a_result_or_a_refusal(d):
     motion = md.kinematics(linkage, d.cranks[0], angle=sweep(d, linkage, 25), speed=1)
     assert_closed(d, motion, 1e-7)
     assert np.isfinite(motion[f"{d.cranks[0]}.torque"]).all()
+
+
+def test_batches_of_poses_leave_nothing_behind_for_each_other():
+    d = design(random.Random(3), ["dyad", "triad", "slider", "slot"])
+    linkage = d.linkage()
+    angles = sweep(d, linkage, 400)[np.random.default_rng(0).random(400) < np.tile([0.9] * 25 + [0.1] * 25, 8)]
+    assert_closed(d, md.kinematics(linkage, "L0", angle=angles), 1e-12)
+
+
+def test_a_tiny_linkage_far_from_the_origin_can_be_driven_by_a_point():
+    arm = md.Linkage("arm", {"O": (1, 1), "A": (1 + 3e-8, 1 + 4e-8)}, ["O"]).link("lever", ["O", "A"])
+    assert md.kinematics(arm, "A.y", speed=3e-8)["lever.speed"] == approx(1)
+
+
+def test_a_slider_far_from_the_origin_comes_to_rest():
+    points = {"O": (1e5, 0), "A": (1e5 + 0.6, -0.8), "B": (1e5 + 3, 0)}
+    linkage = md.Linkage("bar", points, ["O"], (0, -9.81)).link("crank", ["O", "A"], mass=1).link("rod", ["A", "B"])
+    assert md.rest_pose(linkage.slider("ram", "B", along=(1, 0)))["crank.angle"] == approx(-np.pi / 2)
