@@ -90,9 +90,7 @@ def _check(evaluate: Any, executor: Any, workers: Any) -> None:
             "set a number of processes with `workers=`."
         )
     if workers is not None and (not isinstance(workers, numbers.Integral) or not 1 <= int(workers) <= MOST_WORKERS):
-        raise MachineError(
-            f"`workers` cannot be {workers!r}. Give a whole number, 1 to {MOST_WORKERS}, or leave it out."
-        )
+        raise MachineError(f"`workers` cannot be {workers!r}. Give a whole number of at least 1, up to {MOST_WORKERS}.")
     if workers is not None and executor is not None:
         raise MachineError("An `executor` has its own number of workers. Leave out `workers=`.")
 
