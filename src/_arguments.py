@@ -69,19 +69,23 @@ def _guarded(function: Any, label: str) -> Any:
     code, kinds = function.__code__, function.__annotations__
     positional = code.co_varnames[: code.co_argcount]
     flags = [name for name, kind in kinds.items() if kind == "bool" and name != "return"]
+    is_lookup = function.__name__ == "__getitem__"
+
+    def given(unnamed: tuple[Any, ...], named: dict[str, Any]) -> Iterable[tuple[str, Any]]:
+        return [*zip(positional, unnamed, strict=False), *named.items()]
 
     @functools.wraps(function)
     def guarded(*unnamed: Any, **named: Any) -> Any:
-        given = dict(zip(positional, unnamed, strict=False), **named)
-        for name, value in given.items():
-            if type(value) is range:
-                check_count(len(value), MOST_GENERATED, f"`{name}` of {label} is a range of {{}}", "Give an array.")
-            if name in flags and not _is_flag(value):
-                check_kind(value, "bool", f"`{name}` of {label}")
+        if not is_lookup and (flags or range in map(type, (*unnamed, *named.values()))):
+            for name, value in given(unnamed, named):
+                if type(value) is range:
+                    check_count(len(value), MOST_GENERATED, f"`{name}` of {label} is a range of {{}}", "Give an array.")
+                if name in flags and not _is_flag(value):
+                    check_kind(value, "bool", f"`{name}` of {label}")
         try:
             return function(*unnamed, **named)
         except (TypeError, ValueError, AttributeError, LookupError, OverflowError) as error:
-            for name, value in () if isinstance(error, MachineError) else given.items():
+            for name, value in () if isinstance(error, MachineError) else given(unnamed, named):
                 check_kind(value, kinds.get(name, "Any"), f"`{name}` of {label}")
             raise
 
