@@ -150,17 +150,21 @@ class Path:
 
 
 @functools.lru_cache(maxsize=4096)
-def _split(form: Form) -> tuple[Floats, Form]:
-    """The terms that only turn, as a table for the kernel, and the others."""
+def _split(form: Form) -> tuple[float, Floats, Form]:
+    """The constant, the terms that only turn as a table for the kernel, and the others."""
     rest = dict(form.terms)
+    constant = rest.pop((NONE, NONE), 0j).real
     turning = {angle: rest.pop((angle, stretch)) for angle, stretch in form.terms if angle != NONE == stretch}
-    return np.array([(k, c.real, c.imag) for k, c in turning.items()], dtype=float).reshape(-1, 3), Form(rest)
+    table = np.array([(k, c.real, c.imag) for k, c in turning.items()], dtype=float).reshape(-1, 3)
+    return constant, table, Form(rest)
 
 
 def evaluated(form: Form, frame: Frame, order: int) -> Floats:
     """`form.real` for a frame of many poses, as a new array. The terms that only turn take a compiled shortcut."""
-    (_, speeds, accelerations), (turning, rest) = frame.motion, _split(form)
+    (_, speeds, accelerations), (constant, turning, rest) = frame.motion, _split(form)
     out = np.empty(speeds.shape[1])
-    out[:] = rest.real(frame, order)
+    out.fill(0.0 if order else constant)
+    if rest.terms:
+        out += rest.real(frame, order)
     _kernels().add_turning(out, turning, order, frame.cos, frame.sin, speeds, accelerations)
     return out
