@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from . import blocks
+from ._arguments import guard as _guard
 from ._errors import MachineError, MachineWarning, SimulationError
 from ._formulas import repeating
 from ._laws import Law, efficiency_map, pulse, ramp, sine, step, table
@@ -130,6 +131,7 @@ __all__ = [  # noqa: F405
     "vibratory_torque",
 ]
 _publish(globals(), globals().keys() & __all__)
+_guard(globals(), globals().keys() & __all__)
 
 if not _TYPE_CHECKING:
 
@@ -141,6 +143,7 @@ if not _TYPE_CHECKING:
 
         globals().update({key: getattr(_analyses, key) for key in _analyses.__all__})
         _publish(globals(), _analyses.__all__)
+        _guard(globals(), _analyses.__all__)
         return globals()[name]
 
 

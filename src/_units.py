@@ -237,7 +237,7 @@ def listed(values: Any, owner: str) -> Any:
     is_unordered = isinstance(values, set | frozenset | Mapping)
     if is_unordered or isinstance(values, str | bytes) or not np.iterable(values):
         raise _refusal(values, owner, "give a list or an array of values")
-    if not hasattr(values, "__len__"):
+    if isinstance(values, range) or not hasattr(values, "__len__"):
         values = list(itertools.islice(values, MOST_GENERATED + 1))
         if len(values) > MOST_GENERATED:
             raise MachineError(f"{owner} goes on for more than {MOST_GENERATED:,} values. Give a list or an array.")

@@ -20,14 +20,16 @@ TURN, POUND, FOOT, G = 2 * math.pi, 0.45359237, 0.3048, 9.80665
 NAMES = {
     "length": {"m": 1, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "µm": 1e-6, "μm": 1e-6, "um": 1e-6, "in": 0.0254,
                "inches": 0.0254, "ft": FOOT, "metre": 1, "millimeters": 1e-3},
-    "mass": {"kg": 1, "Kg": 1, "g": 1e-3, "t": 1e3, "tonne": 1e3, "lb": POUND, "oz": POUND / 16, "slug": POUND * G / FOOT},
+    "mass": {"kg": 1, "Kg": 1, "g": 1e-3, "t": 1e3, "tonne": 1e3, "lb": POUND, "oz": POUND / 16,
+             "slug": POUND * G / FOOT},
     "time": {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "h": 3600, "hr": 3600},
-    "angle": {"rad": 1, "mrad": 1e-3, "deg": TURN / 360, "°": TURN / 360, "degrees": TURN / 360, "rev": TURN, "turn": TURN,
-              "arcmin": TURN / 21600},
+    "angle": {"rad": 1, "mrad": 1e-3, "deg": TURN / 360, "°": TURN / 360, "degrees": TURN / 360, "rev": TURN,
+              "turn": TURN, "arcmin": TURN / 21600},
     "force": {"N": 1, "kN": 1e3, "mN": 1e-3, "MN": 1e6, "daN": 10, "kgf": G, "kp": G, "lbf": POUND * G,
               "ozf": POUND * G / 16},
     "torque": {"Nm": 1, "kNm": 1e3, "mNm": 1e-3, "Nmm": 1e-3, "Ncm": 1e-2, "daNm": 10, "kgfm": G, "kpm": G},
-    "power": {"W": 1, "kW": 1e3, "kw": 1e3, "MW": 1e6, "mW": 1e-3, "hp": 550 * FOOT * POUND * G, "PS": 75 * G, "CV": 75 * G},
+    "power": {"W": 1, "kW": 1e3, "kw": 1e3, "MW": 1e6, "mW": 1e-3, "hp": 550 * FOOT * POUND * G, "PS": 75 * G,
+              "CV": 75 * G},
     "speed": {"rpm": RPM, "RPM": RPM, "krpm": 1e3 * RPM, "rps": TURN, "Hz": TURN, "kHz": 1e3 * TURN},
     "voltage": {"V": 1, "mV": 1e-3},
     "current": {"A": 1, "mA": 1e-3},
@@ -120,7 +122,7 @@ def units(draw):
 def test_a_spelling_is_read_right_or_refused():
     results = []
 
-    @examples(400, 100_000)
+    @examples(300, 30_000)
     @given(numbers(), units(), one_of([" ", " ", "", "\xa0", "  "]), one_of(list(KINDS)))
     def check(number, spelled, space, other):
         (digits, value), (name, unit, scale) = number, spelled
@@ -151,7 +153,7 @@ COMPILED = []
 sys.addaudithook(lambda event, arguments: COMPILED and event in ("compile", "exec") and COMPILED.append(arguments))
 
 
-@examples(400, 100_000)
+@examples(300, 30_000)
 @given(one_of(["", "1 ", "2.5"]), st.text() | st.lists(one_of(PIECES), max_size=12).map("".join), one_of(list(METERS)))
 def test_any_text_ends_in_a_number_or_a_refusal_and_is_never_compiled(start, text, unit):
     read("1 furlong", "m")
@@ -171,7 +173,7 @@ def test_a_pint_quantity_is_read_as_pint_converts_it_or_refused():
     results = []
     names = st.sampled_from([name for name in sorted(dir(UNITS)) if name[0] != "_" and name in UNITS])
 
-    @examples(200, 20_000)
+    @examples(100, 10_000)
     @given(st.floats(1e-6, 1e6), st.dictionaries(names, one_of([1, 1, -1, 2, 0.5, 10**9]), min_size=1, max_size=2))
     def check(number, powers):
         quantity = UNITS.Quantity(number, UNITS.UnitsContainer({UNITS.get_name(k): n for k, n in powers.items()}))

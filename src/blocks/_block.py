@@ -7,13 +7,15 @@ import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from .._arguments import check_kind
 from .._errors import MachineError, listing, suggestion
 from .._formulas import Formula, trace
 from .._laws import Grid, Law, Table, Use, bind
+from .._limits import LARGEST, SMALLEST
 from .._stored import FORMAT_VERSION, check_format
 from .._units import has_unit, to_si, to_si_array
 from ..display._summary import Printable, Summary
@@ -78,7 +80,8 @@ class Parameter:
 
     def _convert(self, value: Any, owner: str) -> Any:
         is_plain = type(value) is float and not (self.count or self.kind or self.whole)
-        if is_plain and self.minimum <= value <= self.maximum and self.above < value < math.inf:
+        is_plain = is_plain and (SMALLEST <= abs(value) <= LARGEST or not value)
+        if is_plain and self.minimum <= value <= self.maximum and self.above < value:
             return value
         if isinstance(value, Formula) or (value is None and self.default is None):
             return value
@@ -198,6 +201,9 @@ class Block(Printable):
     def __init_subclass__(cls) -> None:
         attributes = {key: item for base in reversed(cls.__mro__) for key, item in vars(base).items()}
         cls._declared = {key: item for key, item in attributes.items() if isinstance(item, Parameter)}
+        for key, item in () if cls.__module__.startswith(f"{__package__}.") else cls._declared.items():
+            for field in fields(item):
+                check_kind(getattr(item, field.name), field.type, f"`{field.name}` of {cls.__name__}.{key}")
         cls._class_schema = _Schema.of(cls._declared)
         if "__init__" not in vars(cls):
             keyword = inspect.Parameter.KEYWORD_ONLY
@@ -280,6 +286,11 @@ class Block(Printable):
     @property
     def _schema(self) -> _Schema:
         return self._class_schema if self._declared is type(self)._declared else _Schema.of(self._declared)
+
+    @property
+    def _pieces(self) -> int:
+        """What it counts as against the limit on blocks."""
+        return 1
 
     def _inputs(self) -> dict[str, Input]:
         return self._schema.inputs

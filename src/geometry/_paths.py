@@ -51,7 +51,10 @@ class Follower:
     def __init__(self, assembly: Assembly, drives: Sequence[Form]) -> None:
         self.assembly, self.drives = assembly, list(drives)
         self.rows, skeleton = [*assembly.rows, *drives], assembly.skeleton
-        count = len(self.rows)
+        count, scale = len(self.rows), [*skeleton.scale, 1.0]
+        moving = ([abs(c) * scale[key[1]] for key, c in row.terms.items() if key != (NONE, NONE)] for row in self.rows)
+        self._sizes = np.array([sum(sizes) or 1.0 for sizes in moving])
+        """By how much each row can change, whatever the size of the linkage and wherever it stands."""
         table = [(row, *key, c) for row, form in enumerate(self.rows) for key, c in form.terms.items()]
         terms = np.array([[count if k == NONE else k for k in entry[:3]] for entry in table], dtype=np.int64)
         weights = np.array([[entry[3].real, entry[3].imag] for entry in table])
@@ -65,8 +68,7 @@ class Follower:
     def settles(self, pose: Floats) -> bool:
         """Whether holding the drives holds the linkage at this pose."""
         slopes = jacobian(self.rows, Frame.still(pose)) * self.assembly.skeleton.scale
-        sizes = np.array([sum(map(abs, row.terms.values())) for row in self.rows])
-        return not null_space(slopes / np.maximum(sizes, 1e-300)[:, None]).size
+        return not null_space(slopes / self._sizes[:, None]).size
 
     def _line(self, origin: Any, direction: Any) -> tuple[Any, ...]:
         padding = np.zeros(len(self.assembly.rows))
@@ -148,17 +150,21 @@ class Path:
 
 
 @functools.lru_cache(maxsize=4096)
-def _split(form: Form) -> tuple[Floats, Form]:
-    """The terms that only turn, as a table for the kernel, and the others."""
+def _split(form: Form) -> tuple[float, Floats, Form]:
+    """The constant, the terms that only turn as a table for the kernel, and the others."""
     rest = dict(form.terms)
+    constant = rest.pop((NONE, NONE), 0j).real
     turning = {angle: rest.pop((angle, stretch)) for angle, stretch in form.terms if angle != NONE == stretch}
-    return np.array([(k, c.real, c.imag) for k, c in turning.items()], dtype=float).reshape(-1, 3), Form(rest)
+    table = np.array([(k, c.real, c.imag) for k, c in turning.items()], dtype=float).reshape(-1, 3)
+    return constant, table, Form(rest)
 
 
 def evaluated(form: Form, frame: Frame, order: int) -> Floats:
     """`form.real` for a frame of many poses, as a new array. The terms that only turn take a compiled shortcut."""
-    (_, speeds, accelerations), (turning, rest) = frame.motion, _split(form)
+    (_, speeds, accelerations), (constant, turning, rest) = frame.motion, _split(form)
     out = np.empty(speeds.shape[1])
-    out[:] = rest.real(frame, order)
+    out.fill(0.0 if order else constant)
+    if rest.terms:
+        out += rest.real(frame, order)
     _kernels().add_turning(out, turning, order, frame.cos, frame.sin, speeds, accelerations)
     return out
