@@ -17,8 +17,8 @@ from ._version import __version__ as __version__
 from .analysis.simulation._cycle import Cycle, Phase, until_angle, until_rest, until_speed
 from .blocks._linkage import Linkage, LoopEquations, Mobility
 from .blocks._ready_linkages import four_bar, slider_crank
-from .display._data_table import DataTable, read_table
 from .display._shown_units import display_units
+from .display.files._data_table import DataTable, read_table
 from .geometry._cam_followers import CamFollower
 from .geometry._cam_laws import CamLaw, dwell, fall, rise
 from .geometry._cam_profiles import CamProfile, smallest_base_radius

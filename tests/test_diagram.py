@@ -23,7 +23,7 @@ from figures import ODD_NAMES, faults, words
 import machdyn as md
 from machdyn import blocks as b
 from machdyn import models
-from machdyn.display._icons import ICONS
+from machdyn.display.plots._icons import ICONS
 
 HARD = [long_chain(), bushy_tree(), bushy_tree(fan=25), four_square(), *(tangle(k, 6 + 3 * k, k) for k in range(6))]
 

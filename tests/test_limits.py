@@ -64,8 +64,11 @@ PAST = {
         lambda: md.simulate(ROTOR.copy().add(b.Sampler("s", period=1e-6, input=1)), 3600),
         "3,600,000,000 events",
     ),
-    "breaks": (lambda: md.simulate(driven(md.step(1) * md.table([0, 1e-6], [0, 1], period=2e-6)), 3), "motor.torque"),
-    "phases": (lambda: md.simulate(ROTOR, md.Cycle(*(md.Phase(k, 1) for k in "abc"), repeat=10**6)), "2,000,000"),
+    "breaks": (lambda: md.simulate(driven(md.step(1) * md.table([0, 1e-6], [0, 1], period=2e-6)), 30), "motor.torque"),
+    "phases": (
+        lambda: md.simulate(ROTOR, md.Cycle(*(md.Phase(k, 1) for k in "abcdefghijk"), repeat=10**6)),
+        "10,000,000",
+    ),
     "repeats": (lambda: md.Cycle(md.Phase("a", 1), repeat=10**6 + 1), "1000000"),
     "steps": (lambda: md.simulate(ROTOR, 10, max_step=1e-9), "1,000,000,000"),
     "frequencies": (lambda: md.frf(ROTOR, "motor.torque", "motor.speed", many(10**6 + 1)), "1,000,000"),

@@ -10,7 +10,7 @@ from helpers import RPM, line
 
 import machdyn as md
 from machdyn import blocks as b
-from machdyn.display._files import csv_title, write_csv
+from machdyn.display.files._files import csv_title, write_csv
 
 CLEAN = "time [s],speed [rpm],Torque (N·m)\n0,0,12.5\n0.5,1425.25,-3.125\n2,12850,1250.5\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -17,7 +17,7 @@ import machdyn.models
 from machdyn import blocks as b
 from machdyn.app import _report
 from machdyn.app._cli import main
-from machdyn.display._axes import offscreen
+from machdyn.display.plots._axes import offscreen
 from machdyn.models import circular_saw, u_joint_bench
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

@@ -17,9 +17,9 @@ from ..analysis.simulation._energy import TERMS, Energy
 from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import check_start, simulate
 from ..analysis.steady._reduce import reduce
-from ..display._files import FIGURE_SUFFIXES, save_figure, target
 from ..display._shown_units import display_units
 from ..display._summary import Table
+from ..display.files._files import FIGURE_SUFFIXES, save_figure, target
 from ._choices import driven_port, main_input, main_output
 from ._model_file import ModelFile, bundled, load
 from ._output import Output
@@ -45,7 +45,7 @@ def _opened(arguments: Namespace, out: Output) -> ModelFile:
 
 def _save_plot(path: Path | None, draw: Callable[[], Any], out: Output) -> None:
     if path is not None:
-        from ..display._axes import offscreen
+        from ..display.plots._axes import offscreen
 
         with offscreen():
             save_figure(draw(), path.expanduser())

@@ -29,9 +29,9 @@ from ..analysis.vibration._campbell import campbell
 from ..analysis.vibration._periodic import periodic
 from ..blocks._linkage import Linkage
 from ..blocks._linkage_block import LinkageBlock
-from ..display._files import replacing, target
-from ..display._page import Section, heading, page, picture, warning
 from ..display._summary import Printable, Table, as_html, number
+from ..display.files._files import replacing, target
+from ..display.files._page import Section, heading, page, picture, warning
 from ..geometry._cam_profiles import CamProfile
 from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
@@ -56,7 +56,7 @@ def report(
     analyses for the phase that does the most work. `at` is the port that figures refer to, by default the motor's.
     An analysis that does not apply is listed at the end, with the reason. Warnings stand where they belong.
     """
-    from ..display._axes import offscreen
+    from ..display.plots._axes import offscreen
 
     file = target(path, "The report", (".html", ".htm"))
     with offscreen():

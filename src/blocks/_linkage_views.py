@@ -18,7 +18,7 @@ from ._drawing import BODIES, Drawing
 from ._mechanism import Mechanism
 
 if TYPE_CHECKING:
-    from ..display._sketches import Sketch
+    from ..display.plots._sketches import Sketch
 
 _STEP = math.radians(12)
 """How far a link should turn from one frame to the next."""
@@ -76,7 +76,7 @@ def summary(drawing: Drawing) -> Summary:
 
 def sketch_of(drawing: Drawing, mechanism: Mechanism, poses: Floats) -> Sketch:
     """`poses` is (coordinate, row)."""
-    from ..display._sketches import Guide, Sketch
+    from ..display.plots._sketches import Guide, Sketch
 
     skeleton, frame = mechanism.skeleton, Frame.still(poses)
 
@@ -102,7 +102,7 @@ def sketch_of(drawing: Drawing, mechanism: Mechanism, poses: Floats) -> Sketch:
 
 
 def plot(drawing: Drawing, mechanism: Mechanism, axes: Any) -> Any:
-    from ..display._sketches import linkage_sketch
+    from ..display.plots._sketches import linkage_sketch
 
     return linkage_sketch(sketch_of(drawing, mechanism, mechanism.assembly.pose[:, None]), 0, [], [], axes)
 
@@ -147,8 +147,8 @@ def animate_run(
     """Places come from the run, so that they are right for a machine in which a length was replaced."""
     from scipy.interpolate import CubicHermiteSpline
 
-    from ..display._animations import Film
-    from ..display._sketches import linkage_animation
+    from ..display.plots._animations import Film
+    from ..display.plots._sketches import linkage_animation
 
     skeleton, paths = mechanism.skeleton, traced(mechanism, paths)
     if not hasattr(run, "time") or not hasattr(run, "signals") or np.ndim(run.time) != 1:

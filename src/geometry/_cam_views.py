@@ -10,14 +10,14 @@ import numpy as np
 from .._errors import MachineError
 from .._types import Complexes, Floats, Quantity
 from .._units import to_si
-from ..display._dxf import write_dxf
-from ..display._files import csv_title, target, write_csv
 from ..display._summary import Summary, Table, facts, quantity
+from ..display.files._dxf import write_dxf
+from ..display.files._files import csv_title, target, write_csv
 from ._cam_curves import Curve, derivative
 from ._chords import chord_tolerance, stations
 
 if TYPE_CHECKING:
-    from ..display._wheels import Disk, Rider
+    from ..display.plots._wheels import Disk, Rider
     from ._cam_laws import CamLaw
     from ._cam_profiles import CamProfile
 
@@ -67,7 +67,7 @@ def law_summary(law: CamLaw, unit: str | None) -> Summary:
 
 
 def plot_law(law: CamLaw, unit: str | None, speed: Quantity | None, axes: Any) -> Any:
-    from ..display._motion_plots import Series, cam_panels, mark_impulses
+    from ..display.plots._motion_plots import Series, cam_panels, mark_impulses
 
     rate = 1.0 if speed is None else to_si(speed, "rad/s", "The speed of a cam")
     (angles, motion), curve = _sampled(law._curve), law._curve
@@ -113,7 +113,7 @@ def _undercut(profile: CamProfile, slope: Floats, curvature: Floats) -> Any:
 
 
 def plot_contact(profile: CamProfile, axes: Any) -> Any:
-    from ..display._motion_plots import Series, cam_panels, mark_undercut
+    from ..display.plots._motion_plots import Series, cam_panels, mark_undercut
 
     angles, (lift, slope, bend, _) = _sampled(profile.law._curve)
     touch = profile._contact(lift, slope, bend)
@@ -164,7 +164,7 @@ def _span(profile: CamProfile) -> float:
 
 
 def _disk(profile: CamProfile) -> Disk:
-    from ..display._wheels import Disk
+    from ..display.plots._wheels import Disk
 
     span = _span(profile)
     angles = np.union1d(_stations(profile, 1e-4 * span), np.linspace(0, math.tau, 1441))
@@ -179,7 +179,7 @@ def _disk(profile: CamProfile) -> Disk:
 
 def _riders(profile: CamProfile, angles: Floats) -> list[Rider]:
     """Built from the lift and the follower's own sizes. A face is as long as the contact needs, and a little more."""
-    from ..display._wheels import Rider
+    from ..display.plots._wheels import Rider
 
     follower, span = profile.follower, _span(profile)
     pivot, radius, offset = follower.pivot_distance, follower.roller_radius, follower.offset
@@ -206,14 +206,14 @@ def _riders(profile: CamProfile, angles: Floats) -> list[Rider]:
 
 
 def plot_profile(profile: CamProfile, angle: float, axes: Any) -> Any:
-    from ..display._wheels import cam_drawing
+    from ..display.plots._wheels import cam_drawing
 
     return cam_drawing(_disk(profile), _riders(profile, np.array([angle]))[0], axes)
 
 
 def animate(profile: CamProfile, path: Any, frames: Any, fps: Any) -> Any:
-    from ..display._animations import Film
-    from ..display._wheels import cam_animation
+    from ..display.plots._animations import Film
+    from ..display.plots._wheels import cam_animation
 
     film = Film.of(path, frames, fps)
     return cam_animation(_disk(profile), _riders(profile, np.linspace(0, math.tau, film.frames, endpoint=False)), film)

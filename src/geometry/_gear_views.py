@@ -8,9 +8,9 @@ import numpy as np
 
 from .._errors import warn
 from .._types import Complexes, Quantity
-from ..display._dxf import write_dxf
-from ..display._files import csv_title, target, write_csv
 from ..display._summary import Summary, Table, Value, facts, quantity
+from ..display.files._dxf import write_dxf
+from ..display.files._files import csv_title, target, write_csv
 from ._chords import chord_tolerance
 from ._gear_outlines import Mesh
 
@@ -55,7 +55,7 @@ def summary(pair: GearPair) -> Summary:
 
 
 def plot(pair: GearPair, angle: float, close_up: bool, axes: Any) -> Any:
-    from ..display._wheels import Action, Wheel, gear_drawing
+    from ..display.plots._wheels import Action, Wheel, gear_drawing
 
     mesh = Mesh(pair)
     outlines = mesh.outlines(angle, pair.module * (5e-4 if close_up else 2e-3))

@@ -25,8 +25,8 @@ class MeshForces(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Plot the four forces: as bars for one torque, and against their row for many. Returns the axes."""
-        from ..display._motion_plots import Series, signal_panels
-        from ..display._wheels import force_bars
+        from ..display.plots._motion_plots import Series, signal_panels
+        from ..display.plots._wheels import force_bars
 
         if not np.ndim(self.normal):
             return force_bars("Forces in the mesh", vars(self), axes)

@@ -37,7 +37,7 @@ class TrainTeeth(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Draw the pitch circles, with the shafts in a row and all stages at one module. Returns the axes."""
-        from ..display._wheels import pitch_circles
+        from ..display.plots._wheels import pitch_circles
 
         gears, shaft = [], 0j
         for stage, (driving, driven) in enumerate(self.teeth, 1):
@@ -107,7 +107,7 @@ class PlanetaryTeeth(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Draw the pitch circles, with the planets on the sun at equal angles. Returns the axes."""
-        from ..display._wheels import pitch_circles
+        from ..display.plots._wheels import pitch_circles
 
         centers = (self.sun + self.planet) / 2 * np.exp(2j * np.pi * np.arange(self.planets) / self.planets)
         gears = {"sun": [0j], "planet": centers.tolist(), "ring": [0j]}

@@ -9,9 +9,9 @@ import networkx as nx
 
 from .._errors import MachineError, suggestion
 from ..blocks._block import _REQUIRED, Block
-from ..display._diagram import draw_diagram
-from ..display._diagram_sheet import PAGE, Line, Part, Pin, Sheet
-from ..display._icons import ICONS
+from ..display.plots._diagram import draw_diagram
+from ..display.plots._diagram_sheet import PAGE, Line, Part, Pin, Sheet
+from ..display.plots._icons import ICONS
 from ._arrangement import LEFT, RIGHT, Arrangement, End
 from ._layout import find_block
 from ._overview import Junction, junctions_of

@@ -63,8 +63,8 @@ class BestReduction(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """The RMS torque at each reduction that was tried, with gaps at those that will not do. Returns the axes."""
-        from ...display._axes import panel
-        from ...display._charts import Curve, draw, logarithmic
+        from ...display.plots._axes import panel
+        from ...display.plots._charts import Curve, draw, logarithmic
 
         def marked(name: str, size: float, torque: float, style: str) -> Curve:
             return Curve(f"{name}: {number(size, 4)}, with {quantity(torque, 'N·m', 4)}", size, torque, style)

@@ -78,8 +78,8 @@ class FlywheelSizing(_EnergyMethod, Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """The flywheel diagram of the energy method: the torques over one period, and the energy. Returns two axes."""
-        from ...display._charts import finished
-        from ...display._design_plots import flywheel_diagram
+        from ...display.plots._charts import finished
+        from ...display.plots._design_plots import flywheel_diagram
 
         title = f"{self._heading()}: {quantity(self.inertia, 'kg·m²', 4)}"
         x, extremes = (f"angle of {self.at}", "rad"), (self.angle_of_max_speed, self.angle_of_min_speed)

@@ -72,8 +72,8 @@ class MotorCheck(Printable):
         The RMS torque is marked at the mean speed. It must lie below the continuous rating, and the duty
         within the peak one.
         """
-        from ...display._axes import panel
-        from ...display._charts import Curve, draw
+        from ...display.plots._axes import panel
+        from ...display.plots._charts import Curve, draw
 
         most, rated, power = self.limits["peak_torque"], self.limits["rms_torque"], self.limits.get("peak_power")
         top = self.limits.get("peak_speed", 1.1 * self.peak_speed or 1.0)

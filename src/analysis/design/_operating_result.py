@@ -109,8 +109,8 @@ class OperatingPoint(Printable):
 
         Motors that turn in a fixed ratio with it are reduced to that shaft and summed. All else is the load.
         """
-        from ...display._axes import panel
-        from ...display._charts import Curve, draw
+        from ...display.plots._axes import panel
+        from ...display.plots._charts import Curve, draw
 
         assert self._setup is not None
         points = [self, *self.others]

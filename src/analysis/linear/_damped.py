@@ -55,7 +55,7 @@ class DampedModes(Printable):
 
         A shape is drawn as its largest amplitude peaks, and a quarter period later. If none oscillates, the poles are.
         """
-        from ...display._bode import pole_zero_map
+        from ...display.plots._bode import pole_zero_map
         from ._shaft_line import plot_shapes
 
         chosen = checked_modes(modes, len(self.poles)) or range(min(len(self.poles), MOST_PLOTTED))

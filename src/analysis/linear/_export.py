@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError
-from ...display._formats import Document, Responses, write
+from ...display.files._formats import Document, Responses, write
 from ._damped import DampedModes
 from ._matrices import Linearization
 from ._modes import Modes

@@ -45,7 +45,7 @@ class FrequencyResponse(Printable, control.FrequencyResponseData):  # type: igno
 
         Any other argument, such as "nichols" or `dB=True`, asks for python-control's own plot.
         """
-        from ...display._bode import bode
+        from ...display.plots._bode import bode
 
         if args or options:
             if axes is not None:

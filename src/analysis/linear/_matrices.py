@@ -96,7 +96,7 @@ class Linearization(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Plot where the three matrices have entries, and how large. Returns the three axes."""
-        from ...display._mode_shapes import matrix_patterns
+        from ...display.plots._mode_shapes import matrix_patterns
 
         if not self.coordinates:
             raise MachineError(f"There are no matrices to plot. {_NO_COORDINATES}")

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._errors import listing
 from ..._types import Floats
-from ...display._mode_shapes import Link, mode_shapes
+from ...display.plots._mode_shapes import Link, mode_shapes
 from ...graph._echelon import Row
 from ..steady._slopes import matrix_of, rows_of
 from ._null_spaces import null_space

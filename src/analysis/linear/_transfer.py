@@ -46,7 +46,7 @@ class PolesAndZeros(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Plot the poles and the zeros in the plane of s. Returns the axes."""
-        from ...display._bode import pole_zero_map
+        from ...display.plots._bode import pole_zero_map
 
         return pole_zero_map(f"{self.output} / {self.input}", *self._cleaned(), axes)
 

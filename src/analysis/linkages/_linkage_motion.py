@@ -14,8 +14,8 @@ from ..._types import Complexes, Floats
 from ...blocks._linkage import Linkage
 from ...blocks._linkage_signals import Signals, joint_signals, part_signals
 from ...blocks._mechanism import Mechanism
-from ...display._files import csv_title, target, write_csv
 from ...display._summary import Printable, Summary
+from ...display.files._files import csv_title, target, write_csv
 from ...geometry._forms import Form, Frame, Vector, jacobian
 from ...geometry._paths import evaluated
 from ...geometry._skeleton import GROUND, Joint

@@ -49,7 +49,7 @@ class Stroke(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Plot the signal over all that the drive can reach, with its extremes and dead points. Returns the axes."""
-        from ...display._motion_plots import Series, stroke_plot
+        from ...display.plots._motion_plots import Series, stroke_plot
 
         if self._curve is None:
             raise MachineError("This Stroke has only its extremes, and no curve to plot. Get one from md.stroke.")

@@ -17,7 +17,7 @@ from ...display._summary import Summary, Table, quantity
 from ...geometry._skeleton import GROUND
 
 if TYPE_CHECKING:
-    from ...display._sketches import Center
+    from ...display.plots._sketches import Center
     from ._linkage_motion import Kinematics
 
 _MOST_FRAMES = 90
@@ -86,7 +86,7 @@ def _caption(motion: Kinematics, row: int) -> str:
 
 
 def _centers(motion: Kinematics, wanted: Any, row: int) -> list[Center]:
-    from ...display._sketches import Center
+    from ...display.plots._sketches import Center
 
     skeleton, found = motion._skeleton, []
     if isinstance(wanted, bool | np.bool_):
@@ -106,7 +106,7 @@ def _centers(motion: Kinematics, wanted: Any, row: int) -> list[Center]:
 
 
 def plot(motion: Kinematics, paths: Sequence[str], row: Any, centers: Any, axes: Any) -> Any:
-    from ...display._sketches import linkage_sketch
+    from ...display.plots._sketches import linkage_sketch
 
     mechanism, count = motion._mechanism, motion._solved.motion.shape[2]
     if not isinstance(row, int | np.integer) or not -count <= row < count:
@@ -121,7 +121,7 @@ def plot(motion: Kinematics, paths: Sequence[str], row: Any, centers: Any, axes:
 
 
 def plot_signals(motion: Kinematics, signals: Sequence[str], axes: Any) -> Any:
-    from ...display._motion_plots import Series, signal_panels
+    from ...display.plots._motion_plots import Series, signal_panels
 
     skeleton, (drives, given, *_) = motion._skeleton, motion._solved
     if not signals:
@@ -139,8 +139,8 @@ def plot_signals(motion: Kinematics, signals: Sequence[str], axes: Any) -> Any:
 
 
 def animate(motion: Kinematics, path: Any, paths: Any, frames: Any, fps: Any) -> Any:
-    from ...display._animations import Film
-    from ...display._sketches import linkage_animation
+    from ...display.plots._animations import Film
+    from ...display.plots._sketches import linkage_animation
 
     mechanism, poses = motion._mechanism, motion._frame.motion[0]
     film, paths = Film.of(path, _MOST_FRAMES if frames is None else frames, fps), traced(mechanism, paths)

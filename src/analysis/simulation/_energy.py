@@ -61,7 +61,7 @@ class Energy(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """A Sankey diagram, from the blocks that gave energy to those that took it. Returns the axes."""
-        from ...display._energy_plots import Flow, sankey
+        from ...display.plots._energy_plots import Flow, sankey
 
         inward: list[Flow] = []
         outward: list[Flow] = []

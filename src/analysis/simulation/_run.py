@@ -14,8 +14,8 @@ from ..._errors import MachineError, suggestion
 from ..._stored import FORMAT_VERSION, check_format
 from ..._types import Floats, Quantity
 from ..._units import to_si
-from ...display._files import write_columns
 from ...display._summary import Printable, Summary, Table, Value, quantity
+from ...display.files._files import write_columns
 from ...graph._signals import unknown_signal
 from ...solver._trace import Trace
 from ._energy import TERMS, Energy, total_of
@@ -100,7 +100,7 @@ class _Phases(Printable, Mapping[str, "Run"]):
 
     def plot(self, *, axes: Any = None) -> Any:
         """The energy budget of each phase, as bars. Returns the axes."""
-        from ...display._energy_plots import energy_bars
+        from ...display.plots._energy_plots import energy_bars
 
         by_phase = {name: dict(zip(TERMS, run.energy._totals(), strict=True)) for name, run in self._runs.items()}
         return energy_bars("Energy by phase", by_phase, axes)
@@ -208,7 +208,7 @@ class Run(Printable):
 
         Without names it shows the main speeds, torques and powers.
         """
-        from ...display._histories import time_histories
+        from ...display.plots._histories import time_histories
 
         curves = [(name, self[name], self._samples.units[name]) for name in signals or self._main]
         phases = [(span.phase, span.start, span.end) for span in self._spans]

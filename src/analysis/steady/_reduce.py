@@ -85,7 +85,7 @@ class Reduction(Printable):
 
         Over several positions a bar is the mean, with a whisker over the range.
         """
-        from ...display._charts import bars, finished
+        from ...display.plots._charts import bars, finished
 
         def named(name: str, unit: str, values: dict[str, float]) -> tuple[str, list[float]]:
             return f"{name}: {quantity(float(np.mean(sum(values.values()))), unit, 4)} in all", list(values.values())

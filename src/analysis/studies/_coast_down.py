@@ -66,8 +66,8 @@ class CoastDown(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """The measured and the fitted speed against time, and the resistance against speed. Returns two axes."""
-        from ...display._axes import panels
-        from ...display._charts import Curve, draw
+        from ...display.plots._axes import panels
+        from ...display.plots._charts import Curve, draw
 
         def fitted(time: Floats) -> Floats:
             rates = (getattr(self, term) / self.inertia for term in _POWERS)

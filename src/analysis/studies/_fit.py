@@ -71,8 +71,8 @@ class Fit(Printable):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Two panels for each signal: the measured and the fitted values, and the residuals. Returns the axes."""
-        from ...display._charts import finished, logarithmic
-        from ...display._design_plots import Comparison, comparisons
+        from ...display.plots._charts import finished, logarithmic
+        from ...display.plots._design_plots import Comparison, comparisons
 
         x, measured, units, output, input = self._data
         title, rows = f"Fit of {self.machine.name!r}", []

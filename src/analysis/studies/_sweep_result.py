@@ -14,14 +14,14 @@ import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
 from ..._units import to_si
-from ...display._files import csv_title, target, write_csv
 from ...display._summary import Printable, Summary, Table, quantity
+from ...display.files._files import csv_title, target, write_csv
 from ._variants import Changes, Combinations
 
 if TYPE_CHECKING:
     import pandas
 
-    from ...display._sweep_plots import Series
+    from ...display.plots._sweep_plots import Series
 
 Choice = str | int | Callable[[Any], Any] | Mapping[str, Callable[[Any], Any]]
 
@@ -166,8 +166,8 @@ class Sweep(Printable):
         A grid gives lines, or a map where two parameters would give many; `kind` overrules that.
         Lists and random samples give scatter.
         """
-        from ...display import _sweep_plots as plots
-        from ...display._charts import finished
+        from ...display.plots import _sweep_plots as plots
+        from ...display.plots._charts import finished
 
         if kind not in (None, "lines", "map"):
             raise MachineError(f"`kind` cannot be {kind!r}. Give 'lines' or 'map', or leave it out.")
@@ -194,7 +194,7 @@ class Sweep(Printable):
 
     def _parameters(self) -> list[Series]:
         """One with values that are no numbers, such as laws or pairs of teeth, is taken value by value."""
-        from ...display._sweep_plots import Series
+        from ...display.plots._sweep_plots import Series
 
         columns, found = zip(*map(self._settings, range(len(self.results))), strict=True), []
         for (name, unit), cells in zip(self.units.items(), columns, strict=True):
@@ -238,7 +238,7 @@ class Sweep(Printable):
         return found
 
     def _series(self, function: Callable[[Any], Any], name: str | None = None) -> list[Series]:
-        from ...display._sweep_plots import Series
+        from ...display.plots._sweep_plots import Series
 
         columns: dict[str, Any] = {}
         for k, result in enumerate(self.results):

@@ -60,7 +60,7 @@ class Campbell(Printable, Stored):
 
     def plot(self, *, axes: Any = None) -> Any:
         """Plot the diagram, with the critical speeds marked. Returns the axes."""
-        from ...display._spectra import campbell_plot
+        from ...display.plots._spectra import campbell_plot
 
         crossings = [(critical.speed, critical.frequency_hz) for critical in self.critical_speeds]
         lines = self.frequencies_hz, self.orders, self.fixed_hz

@@ -69,7 +69,7 @@ class Spectrum(Printable, Stored):
 
         They are against `orders` if those count turns of a shaft, and else against the frequency.
         """
-        from ...display._spectra import spectrum_plot
+        from ...display.plots._spectra import spectrum_plot
 
         if not isinstance(orders, bool | None):
             raise MachineError(f"`orders` cannot be {orders!r}. Give True to plot against orders, or False for Hz.")

@@ -56,7 +56,7 @@ class VibratoryTorque(Printable, Stored):
 
     def plot(self, *signals: str, orders: Sequence[float] = (), axes: Any = None) -> Any:
         """Plot the amplitudes, and those of any single `orders`, against the speed. Returns axes for each unit."""
-        from ...display._spectra import Amplitudes, against_speed
+        from ...display.plots._spectra import Amplitudes, against_speed
 
         curves, single = [], to_si_array(orders if np.iterable(orders) else [orders], "", "`orders`").tolist()
         for name in signals or self.amplitudes:

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import MachineError, suggestion
-from .._types import Floats
+from ..._errors import MachineError, suggestion
+from ..._types import Floats
+from .._shown_units import shown
+from .._summary import Printable, Summary, Table
 from ._headers import Conversion, conversion, is_unit, split_header, stated_conversion
 from ._numbers import Column, decimal_mark, holds_numbers, is_number, values_of, with_switches
 from ._sheets import MOST_BYTES, Row, Sheet, is_comment, open_sheet
-from ._shown_units import shown
-from ._summary import Printable, Summary, Table
 
 if TYPE_CHECKING:
     import pandas
@@ -99,7 +99,7 @@ class DataTable(Mapping[str, Floats], Printable):
 
         Columns with the same unit share a panel. A table of one column is drawn against its row numbers.
         """
-        from ._charts import Curve, Title, finished, stacked
+        from ..plots._charts import Curve, Title, finished, stacked
 
         across = next(iter(self)) if against is None else self._key(against)
         names = [self._key(name) for name in columns] or [name for name in self if name != across]

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Complexes, Floats
+from ..._types import Complexes, Floats
+from .._summary import quantity
 from ._animations import Animation, Film
 from ._axes import legend, literal
 from ._plane import CENTER_LINE, INK, Label, Labels, bounds, plane, xy
-from ._summary import quantity
 
 _COLORS = ["C0", "C1", "C2", "C4", "C5", "C9", "C6", "C8", "C3", "C7"]
 _NEAR = 1.0

@@ -13,8 +13,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from .._errors import MachineError
-from .._units import in_base_units
+from ..._errors import MachineError
+from ..._units import in_base_units
 
 _SYMBOLS = """
     s ms μs us ns sec min h hr m mm cm km μm um in ft rad mrad deg rev r U tr rpm rps Hz kHz mph N mN kN MN daN kgf kp

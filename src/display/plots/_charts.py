@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import ticker
 
+from .._shown_units import shown
+from .._summary import number
 from ._axes import DASHES, label, legend, literal, new_figure, panels, shortened
-from ._shown_units import shown
-from ._summary import number
 
 Title = tuple[str | None, str | None]
 """A name and an SI unit."""

@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import FancyBboxPatch
 
-from .._errors import MachineError
+from ..._errors import MachineError
 from ._axes import new_figure, panel
 from ._diagram_routes import Path, Router
 from ._diagram_sheet import FRAME, LEADING, NAME, NOTE, PAGE, PORT, STEP, Line, Part, Pin, Point, Shape, Sheet

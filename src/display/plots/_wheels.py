@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Complexes
+from ..._types import Complexes
+from .._summary import number, quantity
 from ._animations import Animation, Film
 from ._axes import label, legend, panel
 from ._plane import ALERT, CENTER_LINE, INK, Label, Labels, circle, plane, turning_arrow, xy
-from ._summary import number, quantity
 
 _MM = 1000
 _FILLS = ("#c9dcee", "#f0f0f0")

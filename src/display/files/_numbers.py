@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import MachineError
-from .._types import Floats
+from ..._errors import MachineError
+from ..._types import Floats
 
 _GROUPING = " \xa0\u202f\u2009'’"
 _MISSING = r"(?i:|nan|n/?a|#n/a|null|none|-+|—|–)"

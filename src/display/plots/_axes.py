@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import MachineError
-from ._shown_units import labeled, shown
+from ..._errors import MachineError
+from .._shown_units import labeled, shown
 
 WIDTH = 9.0
 """Of a figure, in inches."""

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
+from .._summary import number, quantity
 from ._axes import DASHES, label, legend, literal, panel, panels
 from ._notes import Notes, mark_peaks
-from ._summary import number, quantity
 
 _MOST_STEMS = 300
 _MOST_NOTED_SPEEDS = 30

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.text import Text
 
-from .._types import Complexes
+from ..._types import Complexes
 from ._axes import label, panel
 
 INK, ALERT = "0.15", "C3"

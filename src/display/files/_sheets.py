@@ -16,7 +16,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._errors import MachineError, listing, suggestion
+from ..._errors import MachineError, listing, suggestion
 from ._files import FORMULA_STARTS
 from ._headers import is_unit, split_header
 from ._numbers import is_number

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
+from .._summary import quantity
 from ._axes import legend, new_figure, panels
 from ._charts import Curve, Title, draw, short
-from ._summary import quantity
 
 
 def flywheel_diagram(

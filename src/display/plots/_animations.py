@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from matplotlib import rc_context
 from matplotlib.animation import FuncAnimation, PillowWriter
 
-from .._errors import MachineError
-from .._units import to_si
+from ..._errors import MachineError
+from ..._units import to_si
+from ..files._files import replacing, target
 from ._axes import legend
-from ._files import replacing, target
 
 _WHAT = "The animation"
 _DPI = 80

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
+from .._shown_units import shown
+from .._summary import quantity
 from ._axes import label, legend, literal, panel, panels
 from ._charts import by_unit, steady
 from ._plane import ALERT, INK, Label, Labels
-from ._shown_units import shown
-from ._summary import quantity
 
 
 class Series(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
+from .._summary import number, quantity
 from ._axes import label, legend, literal, panel
-from ._summary import number, quantity
 
 _COLORS = {"supplied": "#3b6fb0", "useful": "#3d9a50", "dissipated": "#d9743a", "stored": "#9a8fc0", "residual": "0.5"}
 _MOST_PHASES = 24

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._errors import MachineError, listing
-from .._types import Complexes, Floats
+from ..._errors import MachineError, listing
+from ..._types import Complexes, Floats
 from ._files import replacing, write_csv
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Complexes
+from ..._types import Complexes
 from ._files import replacing
 
 _MM = 1000

@@ -11,9 +11,9 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
+from .._summary import number
 from ._axes import literal, new_figure, panels
 from ._notes import name_ticks
-from ._summary import number
 
 _MOST_NAMED = 30
 _MOST_WRITTEN = 5

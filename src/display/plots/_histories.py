@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.collections import LineCollection
 
-from .._types import Floats
+from ..._types import Floats
 from ._axes import label, legend, literal
 from ._charts import by_unit
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from .._types import Complexes
+from ..._types import Complexes
+from .._curves import Curve
+from .._summary import number
 from ._axes import DASHES, label, legend, literal, panel, panels
-from ._curves import Curve
 from ._notes import Notes, mark_peaks
-from ._summary import number
 
 _MOST_DOTTED = 40
 _MOST_DECADES = 12

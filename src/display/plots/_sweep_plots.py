@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import MachineError
-from .._types import Floats
+from ..._errors import MachineError
+from ..._types import Floats
+from .._shown_units import shown
+from .._summary import quantity
 from ._axes import WIDTH, label, legend, literal, new_figure, panels
 from ._charts import Curve, Title, draw, logarithmic, short, stacked
-from ._shown_units import shown
-from ._summary import quantity
 
 MOST_LINES = 8
 _MOST_TICKS = 12

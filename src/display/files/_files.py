@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import MachineError, listing
-from .._types import Floats
+from ..._errors import MachineError, listing
+from ..._types import Floats
 
 _ROWS_AT_ONCE = 1000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
