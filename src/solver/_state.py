@@ -150,8 +150,8 @@ class State:
             self.model.callbacks.reraise()
 
     def keep_sizes(self) -> None:
-        first = self.engine.fields.sizes
-        self.memory[first : first + 3] = self.sizes
+        first, present, memory = self.engine.fields.sizes, self.program.present_sizes, self.memory
+        memory[first : first + 3] = memory[present : present + 3]
 
     @property
     def sizes(self) -> Floats:

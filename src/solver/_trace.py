@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,10 +14,11 @@ from .._types import Floats, Ints
 from ._model import Model
 from ._plan import Plan
 from ._state import Discrete, State
-from .kernels import _evaluate as kernels
 from .kernels._advance import MOST_SAMPLES_PER_STEP
+from .kernels._engine import ENGINE
 from .kernels._lanes import LANES
 from .kernels._native import Record, address_of
+from .kernels._replay import REPLAY, SEGMENT_WIDTH, replay
 
 _FIRST_ROWS = 4 * MOST_SAMPLES_PER_STEP
 _MOST_STORED = 40_000_000
@@ -32,6 +34,9 @@ class _Segment:
     engine: Record
     plan: Plan
     discrete: Discrete
+
+    def addresses(self) -> tuple[int, int, int]:
+        return ctypes.addressof(self.engine.fields), address_of(self.memory), len(self.memory)
 
     def cells(self, which: str) -> Ints:
         """The "state_cells" of the integrated vector, or their "rate_cells"."""
@@ -53,12 +58,15 @@ class Trace:
         self.marks: list[int] = []
         """Sample indices that are kept up to date when samples are thinned out."""
         self._segments: list[_Segment] = []
+        self._table: tuple[int, Ints] = -1, np.empty(0, dtype=np.int64)
+        """Of the segments for the kernel, and the count of samples at which it was made."""
 
     def _new_samples(self, count: int) -> Floats:
         """The kernels write whole lanes, and so may run past the last row."""
         return np.empty(count * self.width + LANES)[: count * self.width].reshape(count, self.width)
 
     def open_segment(self, state: State, discrete: Discrete) -> None:
+        self._table = -1, self._table[1]
         if self._segments and self._segments[-1].start == self.count:
             self._segments.pop()
         used = state.memory[: state.program.length + len(state.plan.scratch_values)]
@@ -108,6 +116,7 @@ class Trace:
         self.marks[:] = np.searchsorted(kept, self.marks).tolist()
         for segment in self._segments:
             segment.start = int(np.searchsorted(kept, segment.start))
+        self._table = -1, self._table[1]
         self._segments = list({segment.start: segment for segment in self._segments}.values())
 
     @property
@@ -135,39 +144,33 @@ class Trace:
         return self._evaluate(segment, row, np.arange(len(self.model.program.arguments)))[0], segment.discrete
 
     def _replay(self, cells: Ints) -> Floats:
-        values = np.empty((len(cells), self.count)).T
-        ends = [segment.start for segment in self._segments[1:]] + [self.count]
         program = self.model.program
-        for segment, end in zip(self._segments, ends, strict=False):
-            samples = self.samples[segment.start : end]
-            if self._copy_stored(segment, samples, cells, values[segment.start : end]):
-                continue
-            values[segment.start : end] = self._evaluate(segment, samples, cells)
+        if self._table[0] != self.count:
+            stops = [segment.start for segment in self._segments[1:]] + [self.count]
+            rows = [(*each.addresses(), each.start, stop) for each, stop in zip(self._segments, stops, strict=False)]
+            self._table = self.count, np.array(rows, dtype=np.int64).reshape(-1, SEGMENT_WIDTH)
+        values = self._replayed(self._table[1], self.samples[: self.count], cells)
+        for k, segment in enumerate(self._segments):
             if segment.plan.massless:
+                own = slice(*self._table[1][k, 3:])
                 wanted = np.flatnonzero(np.isin(cells, program.accelerations[~segment.plan.massive]))
                 speeds = cells[wanted] - program.accelerations[0] + program.speeds[0]
-                values[segment.start : end, wanted] = self._rates(segment, samples, speeds)
+                if len(wanted):
+                    values[own, wanted] = self._rates(segment, self.samples[own], speeds)
         if self.model.callbacks is not None:
             self.model.callbacks.reraise()
         return values
 
-    def _copy_stored(self, segment: _Segment, samples: Floats, cells: Ints, values: Floats) -> bool:
-        """Fill `values` without solving anything, if all the cells are integrated states or fixed data."""
-        program = self.model.program
-        columns = {cell: column for column, cell in enumerate(segment.cells("state_cells").tolist(), start=1)}
-        if not all(cell in columns or cell in program.fixed for cell in cells.tolist()):
-            return False
-        for k, cell in enumerate(cells.tolist()):
-            values[:, k] = samples[:, columns[cell]] if cell in columns else segment.memory[cell]
-        return True
-
     def _evaluate(self, segment: _Segment, samples: Floats, cells: Ints) -> Floats:
-        values = np.empty((len(samples), len(cells)))
-        engine = segment.engine.copy().set(memory=segment.memory.copy(), stale=1)
-        engine.fields.massless.factored = 0
-        where = address_of(samples), len(samples), self.width, address_of(cells), len(cells), address_of(values)
-        kernels.replay(engine.fields, *where)
-        return values
+        return self._replayed(np.array([(*segment.addresses(), 0, len(samples))], dtype=np.int64), samples, cells)
+
+    def _replayed(self, segments: Ints, samples: Floats, cells: Ints) -> Floats:
+        values, engine, fixed = np.empty((len(cells), len(samples))), Record(ENGINE), self.model.program.fixed
+        job = Record(REPLAY).set(engine=ctypes.addressof(engine.fields), memory=np.empty(segments[:, 2].max(initial=1)))
+        job.set(segments=segments, segment_count=len(segments), samples=samples, width=self.width, rows=len(samples))
+        job.set(cells=cells, cell_count=len(cells), first_fixed=fixed.start, stop_fixed=fixed.stop, out=values)
+        replay(engine.fields, job.fields)
+        return values.T
 
     def _rates(self, segment: _Segment, samples: Floats, cells: Ints, step: float = 1e-6) -> Floats:
         """Central differences along the motion, for the accelerations that the equations leave open."""

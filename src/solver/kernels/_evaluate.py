@@ -255,20 +255,3 @@ def evaluate(e: Any, time: float, state: int, rate: int, whole: int) -> None:
 
 
 WHOLE, QUICK = np.array([1, 0])
-
-
-@kernel
-def replay(e: Any, samples: int, count: int, width: int, cells: int, kept: int, out: int) -> None:
-    """Evaluate at each stored sample (time, states, flags), and copy the `kept` cells to a row of `out`."""
-    m, state_cells, wanted = floats(e.memory), ints(e.vector.state_cells), ints(cells)
-    for k in range(count):
-        sample, row = floats(samples + 8 * width * k), floats(out + 8 * kept * k)
-        m[0] = sample[0]
-        for i in range(e.vector.size):
-            m[state_cells[i]] = sample[1 + i]
-        for i in range(e.switch_count):
-            if m[e.flags + i] != sample[1 + e.vector.size + i]:
-                m[e.flags + i], e.stale = sample[1 + e.vector.size + i], 1
-        refresh(e)
-        for i in range(kept):
-            row[i] = m[wanted[i]]
