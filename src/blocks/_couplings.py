@@ -9,6 +9,7 @@ from typing import Any
 import symengine as se
 
 from ._block import Block, Parameter, phase_angle
+from ._loads import CREEP
 from ._physics import Physics
 from ._symbols import Symbols
 
@@ -73,7 +74,13 @@ class FluidCoupling(Block):
         return {"stall_torque": stall, "knee": self.slip * (stall / self.torque - 1) / (1 - self.slip)}
 
     def physics(self, m: Physics, s: Symbols) -> None:
-        pump, difference = m.maximum(m.magnitude(s.a.speed), m.magnitude(s.b.speed)), s.a.speed - s.b.speed
+        # The larger speed needs no switch, with which a side without inertia would find no speed on its branch.
+        difference = s.a.speed - s.b.speed
+        pump = (m.magnitude(s.a.speed + s.b.speed) + m.magnitude(difference)) / 2
+        # Near rest it turns viscous, as a fan does, or it could not fix the speed of a side without inertia.
+        if not m.mean:
+            creep = CREEP * s.at_speed
+            pump = se.Piecewise((pump, pump >= creep), ((pump**2 + creep**2) / (2 * creep), True))
         share = difference / (s.knee * pump + (1 - s.knee) * m.magnitude(difference) + 1e-12 * s.at_speed)
         torque = s.stall_torque * (pump / s.at_speed) ** 2 * share
         m.resist(torque, difference)

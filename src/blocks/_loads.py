@@ -15,7 +15,7 @@ from ._symbols import Symbols
 
 _SLOWEST = 0.01
 """Below this fraction of `at_speed`, a load that falls with speed grows no further."""
-_CREEP = 1e-4
+CREEP = 1e-4
 """Below this fraction of `at_speed`, a fan without inertia turns viscous. Its speed on an elastic shaft
 would otherwise be the square root of the twist, which no integrator can follow to rest."""
 
@@ -43,7 +43,7 @@ class Resistance(Block):
 
         if self.exponent < 1:
             return m.friction(speed, lambda _, slip: size(slip, 0), when=s.is_set(self._key), useful=True)
-        creep = 0 if m.mean or has_inertia else _CREEP * s.at_speed
+        creep = 0 if m.mean or has_inertia else CREEP * s.at_speed
         force = size(speed, 1, creep) * speed / s.at_speed
         m.resist(force, speed, useful=True)
         return force

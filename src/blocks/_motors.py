@@ -94,10 +94,10 @@ class Servo(Motor):
 
         # Speed control is a slip clutch to a body that follows the command, less the clutch's heat.
         command, following = m.coordinate("command"), on * m.rules("speed")
-        m.prescribe(command.speed, s.speed)
+        commanding = m.prescribe(command.speed, s.speed)
         lag = command.speed - s.shaft.speed
         tracking = m.friction(lag, lambda *_: following * limit, when=following, engages=True)
-        m.account(supplied=-tracking * lag, dissipated=-tracking * lag)
+        m.account(supplied=tracking * s.shaft.speed - commanding * command.speed, dissipated=-tracking * lag)
         self._convert_power(m, s, commanded + tracking)
 
 
