@@ -192,6 +192,10 @@ class Plan:
         weights = {j: 1.0} | {k: -weight for k, weight in self.redundant[j].items()}
         softest = max(constraints[k].role for k in weights)
         numbers = {int(program.forces[k]): weight for k, weight in weights.items() if constraints[k].role is softest}
+        others = (own for k, own in self.redundant.items() if k != j and constraints[k].role is Role.RIGID)
+        if softest is Role.RIGID and not program.closing and all(map(weights.keys().isdisjoint, others)):
+            # The two ways round a lone loop of gears carry equal power, in whatever terms each gear is stated.
+            numbers = {cell: 1 / weight for cell, weight in numbers.items()}
         operands: dict[int, Value] = dict(numbers)
         if softest is Role.CONTACT:
             for k in weights:
@@ -246,13 +250,6 @@ class Plan:
         for j, equation in zip(program.contacts, laws, strict=False):
             if modes[j].slides or modes[j].at_limit:
                 add_equation(equation, forces[j], functools.partial(self._singular, None))
-        for j in self.redundant:
-            if modes[j] is Mode.HELD:
-                numbers, operands = self._share(tape, j)
-                self.shares.append(numbers)
-                add(numbers, operands, forces[j].__eq__, functools.partial(self._singular, None))
-                residuals.append(0.0 if program.dynamics_is_linear else tape.less(0.0, tape.dot(operands), 1.0))
-                drifts.append(0.0)
         # The forces in a loop must be eliminated in the order of its speeds, whose pivots are strong.
         for j, i in self.enforced.items() if program.closing else reversed(self.enforced.items()):
             add_equation(self._balance(i), forces[j], functools.partial(self._singular, i))
@@ -260,6 +257,14 @@ class Plan:
             add_equation(self._balance(i), accelerations[i], functools.partial(self._singular, i))
         for i, cell in net_forces.items():
             add_equation(self._balance(i), cell, functools.partial(self._singular, i), {cell: 1.0})
+        # Shares come last. Their weights span many decades, which would make tiny pivots of the balances.
+        for j in self.redundant:
+            if modes[j] is Mode.HELD:
+                numbers, operands = self._share(tape, j)
+                self.shares.append(numbers)
+                add(numbers, operands, forces[j].__eq__, functools.partial(self._singular, None))
+                residuals.append(0.0 if program.dynamics_is_linear else tape.less(0.0, tape.dot(operands), 1.0))
+                drifts.append(0.0)
 
         factors = self._factor(tape, rows, [column for _, column in echelon.pivots])
         solution = factors.solve(tape, residuals)
