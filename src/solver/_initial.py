@@ -14,6 +14,7 @@ from .._units import to_si
 from ..blocks._statement import Role
 from ..graph._echelon import Echelon, Row
 from ._closure import align, walk
+from ._sharing import share_speeds
 from ._state import State
 from ._switching import guess_switches
 
@@ -59,6 +60,8 @@ def initialize(state: State, initial: Mapping[str, Quantity]) -> None:
         return _constraints(state, program.speed_errors(state.memory), False) + _given(state, given, program.speeds)
 
     _solve(state, program.speeds, conditions, "speeds")
+    if any(len(equation.entries) > 2 for equation in program.speed_equations):
+        share_speeds(state, [condition.row for condition in conditions()], _braked(state))
     state.model.last_initialized = key, state.memory.copy(), state.discrete()
 
 
@@ -189,6 +192,11 @@ def _following(state: State, springs: Sequence[Sequence[int]]) -> set[int]:
     return set().union(*(nx.node_connected_component(graph, i) for i in followers))
 
 
+def _braked(state: State) -> set[int]:
+    rows, active = state.model.speed_rows(state.memory), state.program.whens(state.memory) > 0.5
+    return {i for j in state.program.contacts if active[j] and len(rows[j]) == 1 for i in rows[j]}
+
+
 def _solve(state: State, cells: Ints, conditions: Callable[[], Sequence[Condition]], what: str) -> None:
     """Newton's method. Where there is a choice, shafts with a brake or a friction stay as they are."""
     if state.program.closing and what == "positions" and not walk(state, lambda: [c[1:3] for c in conditions()]):
@@ -197,9 +205,7 @@ def _solve(state: State, cells: Ints, conditions: Callable[[], Sequence[Conditio
             f"The initial position that {missed.name!r} gives is out of a linkage's reach, by about "
             f"{abs(missed.error):.2g}. Give one in the range that md.reach gives."
         )
-    memory, rows = state.memory, state.model.speed_rows(state.memory)
-    active = state.program.whens(memory) > 0.5
-    braked = {i for j in state.program.contacts if active[j] and len(rows[j]) == 1 for i in rows[j]}
+    memory, braked = state.memory, _braked(state)
     leading = set(state.program.leaders.values())
     for _ in range(50):
         present = conditions()
