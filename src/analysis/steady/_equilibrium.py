@@ -48,6 +48,7 @@ class Equilibrium:
         self.is_near = False
         """Whether the point is already all but where it belongs, as in the poses of a turn."""
         self._slips: dict[int, float] = {}
+        self._speeds: Row = {}
         self._reversals = 0
 
     def freedom(self) -> Freedom:
@@ -183,8 +184,15 @@ class Equilibrium:
         if not wrong and not overhauled:
             return False
         self._reversals += 1
+        earlier, self._speeds = self._speeds, speeds
+
+        def wavering(i: int) -> tuple[float, bool, int]:
+            """The motion that friction stops is the one whose speed answers most to its direction."""
+            change = abs(speeds[i] - earlier[i]) / (abs(speeds[i]) + abs(earlier[i]) or 1.0)
+            return round(change, 6), speeds[i] < 0, i
+
         if self._reversals > _MOST_REVERSALS or (overhauled and not wrong):
-            self.pinned.add(0 if overhauled else next((i for i in turning[::-1] if speeds[i] < 0), turning[-1]))
+            self.pinned.add(0 if overhauled else max(turning, key=wavering))
             self._slips, self._reversals = {}, 0
         else:
             self._slips = slips | {-1: float(speeds[0] < 0)}
