@@ -95,10 +95,15 @@ def simulate(
             failure.run = recorder.run()
             raise failure from None
     run = recorder.run()
-    if abs(run.energy.residual) > 1e-15 + _LARGEST_RESIDUAL * recorder.energy_scale:
+    if abs(run.energy.residual) > (largest := 1e-15 + _LARGEST_RESIDUAL * recorder.energy_scale):
         warn(
             f"The energy budget is off by {run.energy.residual:.3g} J of {recorder.energy_scale:.3g} J, so this run is "
             "less accurate than usual. Lower `rtol`; if that does not help, check the accounts of your own blocks."
+        )
+    elif cold := [item for item in run.energy.dissipated_by_block.items() if item[1] < -largest]:
+        warn(
+            f"{cold[0][0]!r} has dissipated {cold[0][1]:.3g} J, which no real block can. Check that "
+            "its losses oppose the motion, and that inertias and torques span no more than about ten decades."
         )
     return run
 
