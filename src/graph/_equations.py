@@ -102,6 +102,8 @@ class Equations:
         self.choices: set[Expr] = {LOADED, POWERED} if structure.steady else set()
         """The symbols by which phases choose among inputs and formulas, and analyses among forces."""
         self.force_terms: list[Expr] = []
+        self.force_speeds: list[Expr] = []
+        """The speed along which each of the `force_terms` acts."""
         self.averaged = [part.statement.block for part in structure.parts if part.statement.averages]
         self.inputs = [name for part in structure.parts for name in part.statement.inputs]
         self.parameters = [symbol for part in structure.parts for symbol in part.statement.parameters]
@@ -186,6 +188,9 @@ class Equations:
             [partial(statement.potential, s.symbol) for s in statement.states if s.position is not None]
         )
         self.force_terms += placed([partial(statement.potential, motion.position) for motion in local.values()])
+        self.force_speeds += placed([force.speed for force in statement.forces])
+        self.force_speeds += [self.rates[s.symbol] for s in statement.states if s.position is not None]
+        self.force_speeds += placed([motion.speed for motion in local.values()])
         for field in ("switches", "lookups", "opaques", "clocks"):
             getattr(self, field).extend(placed(getattr(statement, field)))
         self.choices.update(statement.choices)

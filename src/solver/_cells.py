@@ -72,6 +72,9 @@ class Cells:
         self.misfits = dict(zip(e.misfits, self._place(e.misfits.values()).tolist(), strict=True))
         self.probe_weights = self._place(e.probe_weights)
         self.compliances = self._place(map(compliance_symbol, e.states))
+        self.paces = self._place(se.Symbol(f"pace of node {i}") for i in range(len(e.motions) + 1))
+        """See `_gearing.py`. The last is always 1."""
+        self.paced_compliances = self._place(se.Symbol(f"{state.symbol} paced compliance") for state in e.states)
         self.fixed = range(first_fixed, len(self.cell))
 
         self.sizes = self._place(SIZES)

@@ -13,7 +13,18 @@ from ._fusion import Fused, fuse
 from ._plan import Plan, Solve
 from ._program import Program
 from .kernels import _accuracy as accuracy
-from .kernels._engine import CONSTRAINT_WIDTH, ENGINE, FACT_WIDTH, INDICATOR, IS_LOOSE, IS_REDUNDANT, PLAN, TAPE, VECTOR
+from .kernels._engine import (
+    CONSTRAINT_WIDTH,
+    ENGINE,
+    FACT_WIDTH,
+    INDICATOR,
+    IS_LOOSE,
+    IS_REDUNDANT,
+    PACE,
+    PLAN,
+    TAPE,
+    VECTOR,
+)
 from .kernels._native import Record, address_of
 
 
@@ -29,6 +40,7 @@ def engine_of(program: Program, curves: Sequence[Piecewise]) -> Record:
         rows[j, : len(controls)] = controls
         if (laws := constraint.friction) is not None:
             rows[j, 6:9] = program.contact_guards[j][0].value, laws.upper is not None, laws.lower is not None
+        rows[j, PACE] = program.gearing.of_constraints[j]
         if j in program.leaders:
             rows[j, 9] = program.positions[program.leaders[j]]
 
@@ -44,6 +56,7 @@ def engine_of(program: Program, curves: Sequence[Piecewise]) -> Record:
         speeds=1 + count,
         accelerations=accelerations,
         forces=accelerations + count,
+        paces=int(program.paces[0]),
         flags=program.flag_cells.start,
         sizes=int(program.sizes[0]),
         present=program.present_sizes,
@@ -120,10 +133,10 @@ def _plan_record(program: Program, plan: Plan) -> Record:
 def _vector_record(program: Program, plan: Plan, watched: int) -> Record:
     """The integrated variables, the core first. `watched` is a cell that a guard reads directly."""
     rates = iter(program.rates.tolist())
-    positions, speeds = program.positions.tolist(), program.speeds.tolist()
-    rows = [(q, v, accuracy.POSITION, 0) for q, v in zip(positions, speeds, strict=True)]
-    rows += [(speeds[i], program.accelerations.item(i), accuracy.SPEED, 0) for i in plan.independent]
-    for cell, own, compliance in zip(program.states, program.equations.states, program.compliances, strict=True):
+    positions, speeds, paces = program.positions.tolist(), program.speeds.tolist(), program.paces.tolist()
+    rows = [(q, v, accuracy.POSITION, pace) for q, v, pace in zip(positions, speeds, paces, strict=False)]
+    rows += [(speeds[i], program.accelerations.item(i), accuracy.SPEED, paces[i]) for i in plan.independent]
+    for cell, own, compliance in zip(program.states, program.equations.states, program.paced_compliances, strict=True):
         rows.append((cell, next(rates), accuracy.OTHER if own.position is None else accuracy.DEFLECTION, compliance))
     rows += [(cell, next(rates), accuracy.ENERGY, 0) for cell in program.energies.tolist()]
     core = [row[0] in program.read or row[0] == watched or row[2] == accuracy.SPEED for row in rows]

@@ -28,23 +28,30 @@ def arrange(state: State) -> Massless:
         int
     )
 
-    def response(cell: int | None) -> Floats:
+    # The forces of an impact would drown those of the dampers, and do not reach a node that gives way.
+    kick_cells = [controls.kick for controls in program.controls]
+    impact, memory[kick_cells] = memory[kick_cells], 0.0
+    paces = memory[program.paces[plan.massless]]
+    nudges = paces * max(1.0, np.abs(memory[program.speeds] / memory[program.paces[:-1]]).max())
+
+    def response(cell: int, nudge: float) -> Floats:
         speeds = memory[cells]
-        if cell is not None:
-            memory[cell] += 1.0
+        memory[cell] += nudge
         kernels.refresh(state.engine.fields)
         memory[cells] = speeds
         return memory.take(watched)
 
-    moved = np.array([response(cell) for cell in cells]).T
-    base = response(None)[:, None]
+    moved = np.array([response(cell, nudge) for cell, nudge in zip(cells, nudges, strict=True)]).T
+    base = response(cells[0], 0.0)[:, None]
     kernels.measure(state.engine.fields)
     noise = np.abs(base) + np.abs(moved)
-    noise[:count] += state.sizes[1]
-    slopes = np.where(np.abs(moved - base) > 1e-11 * noise, moved - base, 0.0)
+    noise[:count] += state.sizes[1] / paces[:, None]
+    slopes = np.where(np.abs(moved - base) > 1e-11 * noise, (moved - base) / nudges, 0.0)
+    memory[kick_cells] = impact
 
     echelon: Echelon[int] = Echelon(tolerance=1e-7)
-    unit, residuals, undamped, floating = np.eye(2 * count), list[Floats](), list[Floats](), list[Floats]()
+    unit = np.diag(np.tile(paces, 2))
+    residuals, undamped, floating = list[Floats](), list[Floats](), list[Floats]()
 
     def take(combination: Floats) -> Floats | None:
         """Add a residual, or return it less the earlier ones that make it redundant."""
@@ -65,7 +72,7 @@ def arrange(state: State) -> Massless:
     mix[:] = residuals + floating
     solved, kicks = len(residuals), np.zeros(count)
     record.set(
-        solved=solved, cells=cells[[column for _, column in echelon.pivots]], kicks=kicks, work=np.empty(2 * count)
+        solved=solved, cells=cells[[column for _, column in echelon.pivots]], kicks=kicks, work=np.empty(3 * count)
     )
     record.set(jacobian=np.empty(count * count), order=np.empty(count, dtype=np.int64))
     state.engine.set(massless=record)

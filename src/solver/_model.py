@@ -59,6 +59,7 @@ class Model:
         memory[program.states] = initial
         memory[program.positions[list(e.starts)]] = list(e.starts.values())
         memory[program.compliances] = np.divide(1, self.stiffnesses, where=self.stiffnesses > 0, out=0 * initial)
+        program.gearing.set_paces(memory)
         self.restitutions = dict(zip(program.contacts, restitutions.tolist(), strict=True))
         self.rigid = [j for j, c in enumerate(e.constraints) if c.role is Role.RIGID and c.when == ONE]
         self._stations: dict[Any, Station] = {}

@@ -23,6 +23,7 @@ from ..blocks._statement import TIME, ZERO, Constraint, Role
 from ..graph._equations import Equations, Structure
 from ._cells import SIZES, Cells, symbols_in
 from ._functions import LARGEST_WHOLE, Compiled, Interpreted
+from ._gearing import Gearing
 from ._sizes import PRESENT_SIZES, force_terms, sizes_of
 
 
@@ -58,6 +59,7 @@ class Program(Cells):
         self.length = len(self.arguments)
         self.present_sizes = self._reserve(len(PRESENT_SIZES))
         self._readable, self._buffer = [*self.arguments, *PRESENT_SIZES], -1
+        self.gearing = Gearing(self)
         self._sort_constraints()
         self._state_rows()
         self._compile_stages()
@@ -202,8 +204,8 @@ class Program(Cells):
         self.outputs = self._function(rates + watched)
         self.rates = np.arange(self.outputs.start, self.outputs.start + len(rates))
 
-        self.measures = self._function(sizes_of(self, watched))
-        inertias, dampings, forces = force_terms(self)
+        self.measures = self._function(sizes_of(self, self.gearing, watched))
+        inertias, dampings, forces = force_terms(self, self.gearing)
         self.force_terms, self.damper_count = self._function(inertias + dampings + forces), len(dampings)
 
         guards = [Guard(self.outputs.start + len(rates) + k, self.measures.start + k) for k in range(len(watched))]

@@ -109,10 +109,13 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
     if jump.snaps:
         cells, rates = _positions(state)
     else:
+        memory[program.sizes[0]] = state.sizes[0]  # What rounding leaves of the speeds is then no further impact.
         cells, rates = np.array([*program.speeds, *offsets]), np.array([*program.accelerations, *kicks])
     span = SNAP_TIME if jump.snaps else IMPACT_TIME
     start, change, powers = memory[cells], span * memory[rates], program.rates[len(program.states) :]
     stored, power = program.stored(memory), memory[powers]
+    if jump.snaps:
+        change -= span * _unkicked_rates(state, rates)
     watch(state)
 
     def move(fraction: float) -> Floats:
@@ -140,6 +143,17 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
     return fraction == 1.0, {
         j: impulses[j] * fraction * (start + fraction * rise / 2) for j, (start, rise) in slips.items()
     }
+
+
+def _unkicked_rates(state: State, rates: Ints) -> Floats:
+    """What would move anyway, and must not in a snap, since time stands still."""
+    assert state.massless is not None
+    kicks, kept = state.massless.kicks, state.massless.kicks.copy()
+    kicks[:] = 0.0
+    state.refresh()
+    found, kicks[:] = state.memory[rates], kept
+    state.refresh()
+    return found
 
 
 def _dissipate_rest(state: State, work: Floats, stored: Floats) -> None:

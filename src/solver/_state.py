@@ -34,6 +34,9 @@ class Discrete(NamedTuple):
             modes[j] = mode
         return Discrete(tuple(modes), self.flags, self.pieces)
 
+    def with_flags(self, changes: Mapping[int, float]) -> Discrete:
+        return self._replace(flags=tuple(changes.get(k, flag) for k, flag in enumerate(self.flags)))
+
 
 class Massless(NamedTuple):
     """What is known of the massless nodes in the present modes.

@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from .kernels._engine import ABSOLUTE_ZERO, ERROR, FINDING, GOAL, JUMP, OVER_LOW
 
 SNAP_TIME = 1e-9
 """A jump of a massless node's position is solved as a ramp this short."""
+Change = dict[int, Mode]
 
 
 class Jump(NamedTuple):
@@ -52,7 +53,7 @@ class Search:
         self._state, self._program, self._goals = state, state.program, goals
         self._constraints, self._owners = state.model.equations.constraints, state.model.equations.owners
         self._start = state.discrete()
-        self._tried: set[Discrete] = set()
+        self._tried: dict[Discrete, None] = {}
         self._jump: Jump | None = None
 
     def run(self, replan: bool = False) -> Jump | None:
@@ -69,7 +70,7 @@ class Search:
             state.engine.fields.leniency = 1.0
             return self._attempt(replan)
         except MachineError:
-            state.engine.fields.leniency, self._tried = 1000.0, set()
+            state.engine.fields.leniency, self._tried = 1000.0, {}
             state.restore(self._start)
             return self._attempt(replan)
         finally:
@@ -88,22 +89,30 @@ class Search:
         trials.guess(state.engine.fields)
         state.read_modes()
         first = state.discrete()
-        stack = [self._first_choices(first)]
-        seen: set[Discrete] = set()
+        seen: dict[Discrete, None] = {}
+        stack = [iter([first])]
+        resorts = self._last_resorts()
         failure: MachineError | None = None
         can_let_go = bool(self._program.closing and count)
         slips = state.notes[ERROR].tolist() if can_let_go else []
-        while (stack or can_let_go) and len(seen) < 200 + 20 * count:
+        most = patience = 200 + 20 * count
+        while len(seen) < 3 * most:
+            if len(seen) >= patience:
+                stack.clear()
             first = state.discrete() if len(seen) == 1 and can_let_go else first
             if can_let_go and (not stack or len(seen) > 2 * count):
                 stack.append(iter([self._letting_go(first, slips)]))
                 can_let_go = False
-            if (candidate := next(stack[-1], None)) is None:
+            if not stack:
+                patience = len(seen) + 10 + 4 * count
+            if (candidate := next(stack[-1] if stack else resorts, None)) is None:
+                if not stack:
+                    break
                 stack.pop()
             elif candidate not in seen:
                 if seen:
                     state.restore(candidate)
-                seen.add(candidate)
+                seen[candidate] = None
                 try:
                     if (changes := self._try(replan)) is None:
                         return self._jump
@@ -112,12 +121,29 @@ class Search:
                     failure = failure or error
         raise failure or self._no_modes(seen)
 
-    def _first_choices(self, guess: Discrete) -> Iterator[Discrete]:
-        """As a last resort, a self-locking stage that can slide in no consistent way jams, in an impact."""
-        yield guess
-        for j in reversed(self._contacts):
-            if self._constraints[j].role is Role.MESH_LOSS and guess.modes[j].slides:
-                yield guess.with_modes({j: Mode.HELD})
+    def _last_resorts(self) -> Iterator[Discrete]:
+        """Neighbors of all that has failed, for where no violation points to the way out.
+
+        A self-locking stage may agree with its forces on the wrong branch of its loss. If it can slide
+        on neither, it jams, in an impact, and what held its shaft until then has to give way.
+        """
+        switches, done = self._state.model.equations.switches, set[tuple[Mode, ...]]()
+        laws = {j: own for j in self._contacts if (own := self._constraints[j].friction)}
+        meshes = [j for j in reversed(laws) if self._constraints[j].role is Role.MESH_LOSS]
+        branches = {
+            j: [k for k, s in enumerate(switches) if s.argument.free_symbols & {laws[j].direction, laws[j].at_rest}]
+            for j in meshes
+        }
+        while failed := {tried.modes: tried for tried in self._tried if tried.modes not in done}:
+            done.update(failed)
+            for tried in failed.values():
+                moving = [j for j in meshes if tried.modes[j].sign]
+                yield from (tried.with_flags(dict.fromkeys(branches[j], flag)) for flag in (0.0, 1.0) for j in moving)
+                yield from (tried.with_modes({j: Mode.HELD}) for j in moving if tried.modes[j].slides)
+            for tried, j in itertools.product(failed.values(), laws):
+                if tried.modes[j] is Mode.HELD and j not in self._goals:
+                    limits = (Mode.AT_UPPER, laws[j].upper), (Mode.AT_LOWER, laws[j].lower)
+                    yield from (tried.with_modes({j: mode}) for mode, limit in limits if limit is not None)
 
     def _letting_go(self, modes: Discrete, slips: list[float]) -> Discrete:
         """The resting contacts all at their limits, each against the way that it would move without friction.
@@ -140,7 +166,7 @@ class Search:
         moving = [j for j in free if abs(rates[j]) > 1e-9 * state.sizes[2]]
         return modes.with_modes({j: Mode.AT_UPPER if rates[j] > 0 else Mode.AT_LOWER for j in moving})
 
-    def _no_modes(self, seen: set[Discrete]) -> MachineError:
+    def _no_modes(self, seen: Collection[Discrete]) -> MachineError:
         e = self._state.model.equations
         blocks = [owner for j, owner in enumerate(e.owners) if len({tried.modes[j] for tried in seen}) > 1]
         blocks += [owner for k, owner in enumerate(e.switch_owners) if len({tried.flags[k] for tried in seen}) > 1]
@@ -159,7 +185,7 @@ class Search:
         if trials.engage(state.engine.fields):
             state.read_modes()
         now = state.discrete()
-        self._tried.add(now)
+        self._tried[now] = None
         for fresh in (replan, True):
             state.install(fresh)
             if (verdict := self._solve()) < trials.STALE:
@@ -171,17 +197,35 @@ class Search:
             return (now.with_modes(dict(zip(passing, way, strict=True))) for way in ways)
         if verdict == trials.SWITCHED:
             switched = Discrete(now.modes, tuple(state.new_flags.tolist()), tuple(state.new_pieces.tolist()))
-            singly = (
-                now._replace(flags=(*now.flags[:k], flag, *now.flags[k + 1 :]))
-                for k, flag in enumerate(switched.flags)
-                if flag != now.flags[k]
-            )
+            singly = (now.with_flags({k: flag}) for k, flag in enumerate(switched.flags) if flag != now.flags[k])
             return itertools.chain([switched], singly, map(now.with_modes, self._changes(now)))
         if verdict == trials.UNDEFINED:
             raise state.undefined()
         if verdict == trials.CONTRADICTED and (changes := self._changes(now)):
+            if not self._jump and (first := self._first_to_stop()) is not None:
+                changes.insert(0, {first: Mode.HELD})
             return map(now.with_modes, changes)
         return self._arrest_floating(now) if state.massless is not None else None
+
+    def _first_to_stop(self) -> int | None:
+        """Where the speeds of massless nodes leap, take them only as far as the first contact that this stops.
+
+        An impact that follows then starts with no slip there, and so books no work to that contact.
+        """
+        state, still = self._state, self._state.engine.fields.still
+        fractions = {}
+        for j in np.flatnonzero(state.notes[FINDING] == trials.STOPPED).tolist():
+            before, after = state.notes.item(ERROR, j), state.memory.item(self._program.contact_guards[j][0].value)
+            if (
+                state.modes[j].sign * before > still * state.memory[self._program.gearing.of_constraints[j]]
+                and before * after < 0
+            ):
+                fractions[j] = before / (before - after)
+        if not fractions:
+            return None
+        first = min(fractions, key=fractions.__getitem__)
+        state.old_speeds += fractions[first] * (state.memory[self._program.speed_cells] - state.old_speeds)
+        return first
 
     def _passing(self) -> list[int]:
         """Held contacts that have no slip only because they are at a dead point: holding them would stop the rest."""
@@ -213,21 +257,19 @@ class Search:
         state.pass_on_interrupt()
         return verdict
 
-    def _changes(self, now: Discrete) -> list[dict[int, Mode]]:
+    def _changes(self, now: Discrete) -> list[Change]:
         """What the contacts call for: first by their motion, and then by their forces."""
         state, notes = self._state, self._state.notes
         found: dict[float, list[int]] = defaultdict(list)
         for j, finding in enumerate(notes[FINDING].tolist()):
             if finding:
                 found[finding].append(j)
-        for j in found[trials.FORCED]:
-            raise self._forced(j)
-        dragged = dict.fromkeys(found[trials.DRAGGED_FORWARD], Mode.FORWARD)
-        dragged |= dict.fromkeys(found[trials.DRAGGED_BACKWARD], Mode.BACKWARD)
-        changes = [dragged] if dragged else []
-        loose = state.plan.loose - state.pinned.keys()
-        if loose and loose.isdisjoint(found[trials.STOPPED]):
-            changes.append({j: Mode(now.modes[j].sign) for j in loose})
+        if forced := found[trials.FORCED]:
+            # Once it holds, whatever can slip gives way to it. If it holds already, nothing can.
+            if idle := [j for j in forced if now.modes[j].at_limit]:
+                return [dict.fromkeys(idle, Mode.HELD)]
+            raise self._forced(forced[0])
+        changes, postponed = self._set_sliding(now, found)
         limits = (OVER_UPPER, Mode.AT_UPPER), (OVER_LOWER, Mode.AT_LOWER)
         overloads = sorted((notes.item(row, j), j, limit) for j in found[trials.OVERLOADED] for row, limit in limits)
         singly = [(j, Mode.HELD) for j in found[trials.STOPPED]]
@@ -236,7 +278,28 @@ class Search:
         if len(singly) > 1 and state.massless is None:
             # Contacts that cannot feel each other at this instant take their first change together.
             changes.append(dict({self._program.clusters[j]: (j, mode) for j, mode in reversed(singly)}.values()))
-        return changes + [{j: mode} for j, mode in singly]
+        return changes + [{j: mode} for j, mode in singly] + postponed
+
+    def _set_sliding(self, now: Discrete, found: Mapping[float, list[int]]) -> tuple[list[Change], list[Change]]:
+        """The changes to try before those that the forces call for, and those to try after.
+
+        Friction falls as a contact starts to slide, which it would then keep doing even if others gave way
+        and let it hold. So it stays at its breakaway while another is overloaded.
+        """
+        state, closing = self._state, self._program.closing
+        dragged = dict.fromkeys(found[trials.DRAGGED_FORWARD], Mode.FORWARD)
+        dragged |= dict.fromkeys(found[trials.DRAGGED_BACKWARD], Mode.BACKWARD)
+        changes = [dragged] if dragged else []
+        loose = state.plan.loose - state.pinned.keys()
+        if loose and loose.isdisjoint(found[trials.STOPPED]):
+            changes.append({j: Mode(now.modes[j].sign) for j in loose})
+        if dragged and not closing and any(now.modes[j] is Mode.HELD for j in {*self._contacts} - {*dragged}):
+            still = state.engine.fields.still * state.memory[self._program.gearing.of_constraints]
+            if any(abs(state.notes[ERROR, j]) > still[j] for j in dragged):
+                return changes, []
+            if any(now.modes[j] is Mode.HELD for j in dragged):
+                return [{j: Mode(2 * way) for j, way in dragged.items()}, *changes], []
+        return ([], changes) if found[trials.OVERLOADED] and not closing else (changes, [])
 
     def _forced(self, j: int) -> MachineError:
         drivers = [self._owners[k] for k in self._state.plan.redundant[j] if self._owners[k]]

@@ -261,7 +261,7 @@ class PeriodMap:
         program, state = self.program, driver.state
         peaks = np.maximum(driver.integrator.peaks, np.abs(state.memory[: program.changing]))
         speed, force = max(float(state.sizes[0]), 1e-9), float(state.sizes[1])
-        compliances = state.memory[program.compliances[[self._springs[k] for k in self._free_springs]]]
+        compliances = state.memory[program.paced_compliances[[self._springs[k] for k in self._free_springs]]]
         floors = [
             np.maximum(1e-3 * force * compliances, 1e-6 * speed * state.time),
             np.full(len(self.phases), 1 / math.tau),

@@ -51,11 +51,13 @@ def _set_floors(e: Any, s: Any) -> None:
     m, kinds, floors = floats(e.memory), ints(e.vector.kinds), floats(row(s, FLOORS))
     for i in range(e.vector.size):
         if kinds[2 * i] == SPEED:
-            floors[i] = max(1e-4 * m[e.present], 1e-9)
+            floors[i] = max(1e-4 * m[e.present], 1e-9) * m[kinds[2 * i + 1]]
         elif kinds[2 * i] == DEFLECTION:
             floors[i] = max(1e-4 * m[e.present + 1] * m[kinds[2 * i + 1]], 1e-15)
+        elif kinds[2 * i] == POSITION:
+            floors[i] = m[kinds[2 * i + 1]]
         else:
-            floors[i] = 1.0 if kinds[2 * i] == POSITION else 1e-6 if kinds[2 * i] == OTHER else s.energy_floor
+            floors[i] = 1e-6 if kinds[2 * i] == OTHER else s.energy_floor
 
 
 @helper

@@ -30,7 +30,7 @@ MASSLESS = layout("balance count solved cells net_forces mixed mix kicks jacobia
 """`count` nodes; `mix` combines their net forces and rates into as many values, of which the first
 `solved` are residuals that fix the speeds in `cells`."""
 
-_CELLS = "speeds accelerations forces flags sizes present whens switch_guards scratch zero changing rates"
+_CELLS = "speeds accelerations forces paces flags sizes present whens switch_guards scratch zero changing rates"
 _COUNTS = "speed_count constraint_count switch_count curve_count rate_count damper_count force_term_count"
 ENGINE = layout(
     f"all_rates memory stale terms term_count laws law_count {_CELLS} {_COUNTS} size_offset closing "
@@ -49,8 +49,10 @@ A guard's size is `size_offset` cells after its value. `still` is the slip that 
 """
 
 OFFSET, KICK, DIRECTION, AT_REST, AT_UPPER_LIMIT, AT_LOWER_LIMIT, SLIP, FORWARD_OK, BACKWARD_OK, LEADER = range(10)
-CONSTRAINT_WIDTH = 10
-"""Columns of `constraints`. SLIP is the first of a contact's three guards, or -1; LEADER is a position's cell or -1."""
+PACE, CONSTRAINT_WIDTH = 10, 11
+"""Columns of `constraints`. SLIP is the first of a contact's three guards, or -1; LEADER is a position's cell or -1.
+
+PACE is the cell with the pace of its slip."""
 CURVE_GUARD, CURVE_CELL, CURVE_LENGTH, BREAKS, BREAK_COUNT, CURVE_ROWS, CURVE_WIDTH = range(7)
 
 MODE, PIN, GOAL, ERROR, JUMP, WEIGHTLESS, FINDING, OVER_UPPER, OVER_LOWER, NOTE_ROWS = range(10)
@@ -73,6 +75,11 @@ def notes(e: Any, row: int) -> Any:
 @inline
 def constraint(e: Any, j: int) -> Any:
     return ints(e.constraints + 8 * CONSTRAINT_WIDTH * j)
+
+
+@inline
+def pace(e: Any, j: int) -> Any:
+    return floats(e.memory)[ints(e.constraints)[CONSTRAINT_WIDTH * j + PACE]]
 
 
 @inline

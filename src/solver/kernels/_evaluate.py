@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._dense import factor, substitute
-from ._engine import ENGINE, FUNCTION, GROUP_WIDTH
+from ._engine import ENGINE, FUNCTION, GROUP_WIDTH, pace
 from ._native import call, entry, floats, helper, inline, ints, invoke, kernel
 
 
@@ -95,8 +95,8 @@ def balance_massless(e: Any) -> float:
     free, m = e.massless, floats(e.memory)
     n, cells, mixed = free.solved, ints(free.cells), ints(free.mixed)
     jacobian, order, kicks = floats(free.jacobian), ints(free.order), floats(free.kicks)
-    step, base = floats(free.work), floats(free.work + 8 * n)
-    last = math.inf
+    step, base, taken = floats(free.work), floats(free.work + 8 * n), floats(free.work + 16 * n)
+    last, was_fresh, to_pace = math.inf, False, e.paces - e.speeds
     for i in range(n):
         if not math.isfinite(m[cells[i]]):
             m[cells[i]], free.factored = 0.0, 0
@@ -106,12 +106,12 @@ def balance_massless(e: Any) -> float:
         for i in range(n):
             base[i] = m[mixed[i]]
             step[i] = base[i] - kicks[i]
-            scale = max(scale, abs(m[cells[i]]))
+            scale = max(scale, abs(m[cells[i]]) / m[cells[i] + to_pace])
         fresh = not free.factored
         if fresh:
             for j in range(n):
-                speed = m[cells[j]]
-                nudge = min(1e-6 * scale + 1e-6, max(0.1 * last, 1e-6 * abs(speed), 1e-13))
+                speed, own = m[cells[j]], m[cells[j] + to_pace]
+                nudge = own * min(1e-6 * scale + 1e-6, max(0.1 * last, 1e-6 * abs(speed) / own, 1e-13))
                 m[cells[j]] = speed + nudge
                 balance(e)
                 m[cells[j]] = speed
@@ -123,17 +123,24 @@ def balance_massless(e: Any) -> float:
         substitute(jacobian, order, n, step)
         size = 0.0
         for i in range(n):
-            size += abs(step[i])
+            size += abs(step[i]) / m[cells[i] + to_pace]
         if size <= 1e-14 * scale or (fresh and 0.7 * last < size <= 1e-8 * scale + 1e-12):
             return 0.0
+        if not fresh and size > max(last, 1e-8 * scale):  # Too far, as across the knee of a fluid coupling.
+            for i in range(n):
+                taken[i] *= 0.5 if was_fresh else 1.0
+                m[cells[i]] += taken[i]
+            if not was_fresh:
+                free.factored, last = 0, math.inf
+            continue
         if not fresh and not size < 0.05 * last:
             free.factored = 0
             continue
         if not math.isfinite(size):
             break
         for i in range(n):
-            m[cells[i]] -= step[i]
-        last = size
+            m[cells[i]], taken[i] = m[cells[i]] - step[i], step[i]
+        last, was_fresh = size, fresh
     for i in range(n):
         m[cells[i]] = math.nan
     balance(e)
@@ -203,9 +210,16 @@ def measure(e: Any) -> None:
     run(e.force_terms, base)
     inertias = base + 8 * e.force_terms.output
     dampers, terms = inertias + 8 * e.speed_count, inertias + 8 * (e.speed_count + e.damper_count)
-    speed = _largest(m[e.sizes], base + 8 * e.speeds, e.speed_count)
-    acceleration = _largest(m[e.sizes + 2], base + 8 * e.accelerations, e.speed_count)
-    force = _largest(_largest(m[e.sizes + 1], terms, e.force_term_count), base + 8 * e.forces, e.constraint_count)
+    speed, acceleration = m[e.sizes], m[e.sizes + 2]
+    for i in range(e.speed_count):
+        if abs(m[e.speeds + i]) > speed * m[e.paces + i]:
+            speed = abs(m[e.speeds + i]) / m[e.paces + i]
+        if abs(m[e.accelerations + i]) > acceleration * m[e.paces + i]:
+            acceleration = abs(m[e.accelerations + i]) / m[e.paces + i]
+    force = _largest(m[e.sizes + 1], terms, e.force_term_count)
+    for j in range(e.constraint_count):
+        if abs(m[e.forces + j]) * pace(e, j) > force:
+            force = abs(m[e.forces + j]) * pace(e, j)
     damping, inertia = _largest(0.0, dampers, e.damper_count), _largest(0.0, inertias, e.speed_count)
     m[e.present], m[e.present + 2] = speed, acceleration
     m[e.present + 1] = max(force, damping * speed / 1000, inertia * acceleration / 10_000)

@@ -34,6 +34,7 @@ from ._engine import (
     constraint,
     facts,
     notes,
+    pace,
 )
 from ._evaluate import measure, peek, refresh, run, solve
 from ._native import floats, helper, ints, kernel
@@ -74,9 +75,10 @@ def _read_errors(e: Any) -> None:
         notes(e, ERROR)[j] = m[e.velocity.output + j]
     fastest = max(m[e.sizes], 1e-9)
     for i in range(e.speed_count):
-        if abs(floats(e.old_speeds)[i]) > fastest:
-            fastest = abs(floats(e.old_speeds)[i])
+        if abs(floats(e.old_speeds)[i]) > fastest * m[e.paces + i]:
+            fastest = abs(floats(e.old_speeds)[i]) / m[e.paces + i]
     e.still = _SLIP_ZERO * (_CREEP if e.closing else 1.0) * fastest
+    e.still = max(e.still, 1e-15 * m[0] * m[e.sizes + 2])  # No event is placed finer than the time's last digit.
 
 
 @helper
@@ -87,7 +89,7 @@ def _allows(e: Any, j: int, direction: float) -> bool:
 @helper
 def _by_slip(e: Any, j: int) -> float:
     slip, mode = notes(e, ERROR)[j], notes(e, MODE)[j]
-    if not math.isnan(notes(e, GOAL)[j]) or abs(slip) <= e.still or not _allows(e, j, slip):
+    if not math.isnan(notes(e, GOAL)[j]) or abs(slip) <= e.still * pace(e, j) or not _allows(e, j, slip):
         return float(mode if abs(mode) == 2 else HELD)
     return float(FORWARD if slip > 0 else BACKWARD)
 
@@ -130,7 +132,7 @@ def engage(e: Any) -> bool:
 def _moved(e: Any) -> float:
     most = 0.0
     for i in range(e.speed_count):
-        change = abs(floats(e.memory)[e.speeds + i] - floats(e.old_speeds)[i])
+        change = abs(floats(e.memory)[e.speeds + i] - floats(e.old_speeds)[i]) / floats(e.memory)[e.paces + i]
         if ints(e.plan.massive)[i] and (change > most or math.isnan(change)):
             most = change
     return most
@@ -144,9 +146,10 @@ def kick(e: Any) -> bool:
     for j in range(e.constraint_count):
         leader, has_goal = constraint(e, j)[LEADER], not math.isnan(goals[j])
         # A follower's law changes a hair past its boundary, where slopes differ.
-        leeway = e.still if leader < 0 else 10 * e.still * (1 + abs(m[leader]) / 1000)
+        leeway = e.still * (pace(e, j) if leader < 0 else 10 * (1 + abs(m[leader]) / 1000))
         jumps[j], under_way = math.nan, under_way or has_goal
-        if notes(e, MODE)[j] == HELD and math.isnan(notes(e, PIN)[j]) and (abs(errors[j]) > leeway or has_goal):
+        is_held = notes(e, MODE)[j] == HELD or facts(e, j)[IS_REDUNDANT]
+        if is_held and math.isnan(notes(e, PIN)[j]) and (abs(errors[j]) > leeway or has_goal):
             jumps[j], jumping = goals[j] if has_goal else 0.0, True
     if jumping and not under_way:
         solve(e.velocity, e.plan.velocity, e.memory, e.stale)
@@ -185,10 +188,16 @@ def is_finite(e: Any) -> bool:
 
 
 @helper
+def limit_size(e: Any, j: int) -> int:
+    """For a contact at its limit, the cell with the size of the room under that limit."""
+    return int(constraint(e, j)[SLIP] + (1 if notes(e, MODE)[j] > 0 else 2) + e.size_offset)
+
+
+@helper
 def wants_relief(e: Any, j: int) -> bool:
     """Whether a contact at its limit carries more than its share."""
     m = floats(e.memory)
-    return bool(notes(e, MODE)[j] / 2 * m[facts(e, j)[INDICATOR]] < -tolerance(e, m[e.present + 1]))
+    return bool(notes(e, MODE)[j] / 2 * m[facts(e, j)[INDICATOR]] < -tolerance(e, m[limit_size(e, j)]))
 
 
 @helper
@@ -197,9 +206,9 @@ def _finding(e: Any, j: int) -> int:
     m, mode, cells = floats(e.memory), notes(e, MODE)[j], constraint(e, j)
     guard = cells[SLIP]
     slip, rate = m[guard], m[e.dynamics.output + j] + m[cells[KICK]]
-    steady = 1e-9 * m[e.present + 2] + 1e-13 * m[e.present] ** 2
+    still, steady = pace(e, j) * e.still, pace(e, j) * (1e-9 * m[e.present + 2] + 1e-13 * m[e.present] ** 2)
     trend = slip if abs(slip) > tolerance(e, m[guard + e.size_offset]) else 0.0
-    if abs(slip) <= e.still and abs(rate) > steady and not (e.plan.massless_count and notes(e, WEIGHTLESS)[j]):
+    if abs(slip) <= still and abs(rate) > steady and not (e.plan.massless_count and notes(e, WEIGHTLESS)[j]):
         trend = rate
     if abs(mode) == 1 or facts(e, j)[IS_LOOSE]:
         return STOPPED if mode * trend < 0 else FINE

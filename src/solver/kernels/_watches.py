@@ -23,7 +23,7 @@ from ._engine import (
     notes,
 )
 from ._native import floats, helper, ints, kernel
-from ._trials import wants_relief
+from ._trials import limit_size, wants_relief
 
 PLAIN, STARTING, STOPPING = np.array([-1, -2, -3])
 """In place of a guard's flag. A slip is STARTING until it is well clear of zero. From then on its
@@ -54,7 +54,7 @@ def _watch_contact(e: Any, j: int) -> None:
         _watch(e, slip + 1, size + 1, 1.0, 0.0, PLAIN)
         _watch(e, slip + 2, size + 2, 1.0, 0.0, PLAIN)
     elif not wants_relief(e, j):
-        _watch(e, facts(e, j)[INDICATOR], e.present + 1, mode / 2, 0.0, PLAIN)
+        _watch(e, facts(e, j)[INDICATOR], limit_size(e, j), mode / 2, 0.0, PLAIN)
 
 
 @kernel
