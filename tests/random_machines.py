@@ -111,12 +111,15 @@ class Design:
 class Drawing:
     """Grows a tree from node 0, closes loops in it, and hangs sources and resistances on it.
 
-    The `family` is "any"; "rigid", with one degree of freedom if its shafts were rigid; "linear",
-    with no contacts; or "running", at a prescribed speed against loads on every node.
+    The `family` is "any"; "harsh", crowded with stops, freewheels, worms and nodes without inertia;
+    "rigid", with one degree of freedom if its shafts were rigid; "linear", with no contacts; or
+    "running", at a prescribed speed against loads on every node.
     """
 
     def __init__(self, seed, family):
         self.random = r = random.Random(f"{family} {seed}")
+        self.crowding = 2.5 if family == "harsh" else 1
+        family = "any" if family == "harsh" else family
         self.family, self.is_any = family, family == "any"
         decades = (-6, 6), (-4, 3), (-4, 2), (-6, 2)
         size = Size(*(10 ** r.uniform(*span) for span in decades)) if self.chance(0.6) else Size()
@@ -170,7 +173,7 @@ class Drawing:
         self.nodes.append(node := Node(ratio, translates, driven))
         i = len(self.nodes) - 1
         inertia = Amount(0.0, node.units["mass"])
-        if not (self.chance(0.25) if massless is None else massless):
+        if not (self.chance(0.25 * self.crowding) if massless is None else massless):
             inertia = self.amount(i, "mass")
         node.inertia = inertia.value
         self.on(i, ("Flywheel", "Mass"), name=f"n{i}", inertia=inertia)
@@ -217,6 +220,7 @@ class Drawing:
         kinds = ["spring"] * 3 + ["gear"] * 2 + ["planetary", "converter"]
         kinds += ["differential"] * (self.family in ("any", "linear")) + ["worm"] * (self.family != "linear")
         kinds += ["clutch", "clutch", "freewheel", "coupling"] * self.is_any + ["fluid"] * (self.family == "running")
+        kinds += ["freewheel", "worm"] * 2 * (self.crowding > 1)
         kind = "spring" if node.translates else r.choice(kinds)
         if kind == "spring":
             self.spring(i, self.node(node.ratio, node.translates))
@@ -348,9 +352,9 @@ class Drawing:
             return
         if not node.translates and self.chance(0.15):
             self.switchable(self.add("Brake", {"shaft": i}, **self.lining(i), engage=self.law(1.0)), "engage")
-        if not node.driven and not node.translates and self.chance(0.06):
+        if not node.driven and not node.translates and self.chance(0.06 * self.crowding):
             self.add("Freewheel", dict(zip("ab", (GROUND, i)[:: self.sign()], strict=True)))
-        if not node.driven and self.chance(0.15):
+        if not node.driven and self.chance(0.15 * self.crowding):
             limits = {"lower": self.amount(i, "position", -1), "upper": self.amount(i, "position")}
             limits.pop(self.random.choice(["lower", "upper", ""]), None)
             kind, port = ("LinearStop", "body") if node.translates else ("EndStop", "shaft")
@@ -392,9 +396,15 @@ def turned(part):
 
 
 def reworded(design, seed):
-    """The same machine with its blocks in another order, and about half of them end for end."""
-    r = random.Random(seed)
-    parts = [turned(part) if r.random() < 0.5 else part for part in design.parts]
+    """The same machine with its blocks in another order, and about half of them end for end.
+
+    Rigid-body mechanics leaves the load on a gear with a twin open, and so its loss. Such a gear stays as it is.
+    """
+    r, rigid = random.Random(seed), [p.nodes for p in design.parts if p.kind in ("Gear", "Belt")]
+    parts = [
+        turned(p) if r.random() < 0.5 and not ("efficiency" in p.arguments and rigid.count(p.nodes) > 1) else p
+        for p in design.parts
+    ]
     return replace(design, parts=r.sample(parts, len(parts)))
 
 

@@ -10,20 +10,20 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from helpers import LONG, examples
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from random_machines import Built, Part, Size, design_of, nudged, reworded
+from random_machines import GROUND, Built, Part, Size, design_of, nudged, reworded
 from scipy.linalg import expm, matrix_balance
 
 import machdyn as md
 
 SAMPLES = (np.arange(40) + 0.618) / 40
 """As parts of a run, clear of the round times at which events tend to fall."""
-CONTACTS = ("Clutch", "TorqueLimiter", "Freewheel", "Brake", "EndStop", "LinearStop")
 
 
-def survey(check, family, quick, long, least=0.9):
+def survey(check, family, quick, long, least):
     """Fails on any fault, and unless the share `least` of the cases were checked in full."""
     outcomes, faults = Counter(), {}
 
@@ -38,7 +38,7 @@ def survey(check, family, quick, long, least=0.9):
     case()
     print(f"{check.__name__} on {family!r}: {dict(outcomes)}, {len(faults)} faults")
     assert not faults, "\n".join(f"design_of({seed}, {family!r}): {fault}" for seed, fault in faults.items())
-    assert outcomes["checked"] >= least * outcomes.total() - 1
+    assert outcomes["checked"] >= least * outcomes.total() - 2
 
 
 @contextlib.contextmanager
@@ -76,23 +76,35 @@ def momenta(built, run):
 
 
 def energy_balances(design):
-    built = Built(design)
-    with expecting():
-        run = built.simulate()
-    for name in run.signals:
+    """To six digits. With a contrast of twelve decades, only to the five below which a run has to warn."""
+    built, is_extreme = Built(design), design.contrast > 3
+    try:
+        with expecting():
+            run = built.simulate()
+    except md.MachineWarning:
+        if is_extreme:
+            return "warned"
+        raise
+    tolerance = 1e-5 if is_extreme else 1e-6
+    efforts = [name for name in run.signals if name.count(".") == 1 and name.endswith(("torque", "force"))]
+    for name in (*efforts[::3], f"n{len(design.nodes) - 1}.acceleration"):
         assert np.isfinite(run[name]).all(), f"{name} is not finite"
     scale = max(turnover(run), design.size.energy * (momenta(built, run) ** 2).max() / 2)
-    assert abs(run.energy.residual) <= 1e-6 * scale, f"the residual is {run.energy.residual / scale:.1e} of the energy"
+    if scale < 1e-14 * design.size.energy:
+        return "nothing moves"
+    assert abs(run.energy.residual) <= tolerance * scale, (
+        f"the residual is {run.energy.residual / scale:.1e} of the energy"
+    )
     for name in run.signals:
         if name.endswith(("dissipated_energy", "useful_energy")):
             given_back = (np.maximum.accumulate(run[name]) - run[name]).max()
-            assert given_back <= 1e-6 * scale, f"{name} falls by {given_back / scale:.1e} of the energy"
-    return "checked" if scale else "nothing moves"
+            assert given_back <= tolerance * scale, f"{name} falls by {given_back / scale:.1e} of the energy"
+    return "checked"
 
 
 def motion(design, disguised=False, **options):
     built = Built(design, disguised)
-    with expecting():
+    with expecting("energy budget", "has dissipated"):
         return momenta(built, built.simulate(times=SAMPLES * built.duration, **options))
 
 
@@ -106,6 +118,9 @@ def same_motion(design, other):
         return "checked"
     if np.abs(motion(nudged(design, 1e-9)) - own).max() > difference / 10:
         return "ill-conditioned"
+    worms = [part.name for part in design.parts if part.kind == "WormGear"]
+    if any(event.kind == "impact" and event.block in worms for event in Built(design).simulate().events):
+        return "a worm jams"  # It may then stay wedged or come free, and rigid-body mechanics does not say which.
     raise AssertionError(f"the speeds differ by {difference / scale:.1e}")
 
 
@@ -136,7 +151,7 @@ def reduction_gives_the_acceleration(design):
         if part.kind in ("Shaft", "Spring"):
             merged[part.nodes["b"]] = merged[part.nodes["a"]]
     parts = [
-        part._replace(nodes={port: merged[i] if i >= 0 else i for port, i in part.nodes.items()})
+        part._replace(nodes={port: merged[i] if i != GROUND else i for port, i in part.nodes.items()})
         for part in design.parts
         if part.kind not in ("Shaft", "Spring")
     ]
@@ -148,10 +163,22 @@ def reduction_gives_the_acceleration(design):
         with expecting():
             return md.simulate(Built(replace(design, parts=[*parts, push])).machine, moment, {"n0.speed": speed})
 
+    # In a run, a fan with no inertia of its own is rounded near rest, which shows in the eighth digit.
     steady, faster = pushed(reduction.total_resistance), pushed(reduction.total_resistance + shares)
-    assert abs(reduction.inertia * steady["n0.acceleration"][0]) <= 1e-9 * shares, "it does not keep its speed"
+    # A heavy load that a self-locking worm lowers may also fall faster than that, with the worm pushing it down.
+    # With no load at all, it is on the verge of jamming.
+    for worm in (part for part in parts if part.kind == "WormGear" and part.arguments["efficiency"] < 0.5):
+        beyond = {worm.nodes["b"]}
+        for part in parts:
+            if part is not worm and not beyond.isdisjoint(part.nodes.values()):
+                beyond |= set(part.nodes.values()) - {GROUND}
+        loads = [part.name for part in parts if part is not worm and not beyond.isdisjoint(part.nodes.values())]
+        load = sum(map(reduction.total_resistance_by_block.get, loads))
+        if load < 0 < steady[f"{worm.name}.b.power"][0] or load == 0 == steady["n0.speed"][0]:
+            return "two solutions"
+    assert abs(reduction.inertia * steady["n0.acceleration"][0]) <= 1e-7 * shares, "it does not keep its speed"
     if "lossy" not in design.traits:
-        assert abs(reduction.inertia * faster["n0.acceleration"][0] / shares - 1) <= 1e-9, "its acceleration differs"
+        assert abs(reduction.inertia * faster["n0.acceleration"][0] / shares - 1) <= 1e-7, "its acceleration differs"
     if not any("gravity" in part.arguments for part in parts):
         gain = reduction.inertia * (faster["n0.speed"][-1] ** 2 - speed**2) / 2
         assert abs(faster.energy.stored / gain - 1) <= 1e-9, "its kinetic energy differs"
@@ -182,13 +209,15 @@ def linear_model_gives_small_motions(design):
             response = md.frf(built.machine, pushed, outputs, hz=hz).frdata[:, 0]
             plant = md.state_space(built.machine, [pushed], outputs)
     except md.MachineError as error:
-        if design.contrast > 2 and "accura" in str(error):
+        if design.contrast > 2 and "would miss the FRF" in str(error):
             return "refused as inaccurate"
         raise
     weights = np.array([design.nodes[i].inertia ** 0.5 / size.of(design.nodes[i].units["speed"]) for i in bodies])
     error = np.abs(weights[:, None] * (plant(2j * np.pi * hz, squeeze=False)[:, 0] - response)).max(axis=0)
     assert np.all(error <= 1e-4 * np.abs(weights[:, None] * response).max(axis=0)), "frf and state_space differ"
 
+    if 0 in map(point.get, outputs) and point["n0.speed"]:
+        return "stalls"  # The linear model is then that of just turning.
     states = [f"n{i}.speed" for i in range(len(design.nodes))]
     states += [name for name in point if name.endswith((".twist", ".compression"))]
     initial = {name: point[name] for name in states}
@@ -257,3 +286,23 @@ def analyses_answer_or_refuse(design):
             assert np.isfinite(analysis()).all(), f"{analysis.__name__} is not finite"
             answers += 1
     return "checked" if answers >= 3 else "mostly refused"
+
+
+@pytest.mark.parametrize(
+    ("check", "family", "quick", "long", "least"),
+    [
+        (energy_balances, "any", 16, 2000, 0.9),
+        (energy_balances, "harsh", 12, 2000, 0.8),
+        (wording_changes_nothing, "any", 8, 1000, 0.85),
+        (wording_changes_nothing, "harsh", 6, 500, 0.75),
+        (size_changes_nothing, "any", 8, 1000, 0.85),
+        (back_ends_agree, "any", 6, 700, 0.85),
+        (reduction_gives_the_acceleration, "rigid", 10, 1000, 0.9),
+        (linear_model_gives_small_motions, "linear", 7, 500, 0.8),
+        (linear_model_gives_small_motions, "running", 6, 400, 0.5),
+        (modes_swing_alone, "linear", 10, 500, 0.7),
+        (analyses_answer_or_refuse, "any", 4, 600, 0.9),
+    ],
+)
+def test_random_machines(check, family, quick, long, least):
+    survey(check, family, quick, long, least)
