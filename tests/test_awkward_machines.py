@@ -148,12 +148,13 @@ def test_a_light_rotor_is_braked_to_rest_late_in_a_long_run():
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_brake_keeps_its_breakaway_while_the_servo_that_pulls_at_it_gives_way(order):
+@pytest.mark.parametrize("ports", [("d.left", "d.right"), ("d.right", "d.left")])
+def test_a_brake_keeps_its_breakaway_while_the_servo_that_pulls_at_it_gives_way(order, ports):
     # At the servo's limit each output gets 1 N·m, which is between the brake's two torques.
     servo = b.Servo("m", max_torque=2, speed=md.ramp(100, start=1, duration=1))
     left = b.Brake("left", torque=0.1, breakaway=1.5), b.Flywheel("l", inertia=1)
     right = b.Friction("right", torque=0.5), b.Flywheel("r", inertia=1000)
     machine = md.Machine().add(servo, b.Differential("d"), *(*left, *right)[::order])
-    machine.connect("m", "d.input").connect("d.left", "left", "l").connect("d.right", "right", "r")
+    machine.connect("m", "d.input").connect(ports[0], "left", "l").connect(ports[1], "right", "r")
     run = md.simulate(machine, 2)
     assert (final(run, "l.speed"), final(run, "r.speed")) == approx((0, 0.0005))

@@ -24,20 +24,26 @@ SAMPLES = (np.arange(40) + 0.618) / 40
 
 
 def survey(check, family, quick, long, least):
-    """Fails on any fault, and unless the share `least` of the cases were checked in full."""
-    outcomes, faults = Counter(), {}
+    """Fails on any fault, and unless the share `least` of the cases were checked in full.
+
+    A contrast of twelve decades is beyond the stated range, and may stop up to one run in a hundred.
+    """
+    outcomes, faults, stopped = Counter(), {}, {}
 
     @settings(examples(quick, long), phases=[Phase.generate])
     @given(st.integers(0, 2**48 if LONG else quick - 1))
     def case(seed):
+        design = design_of(seed, family)
         try:
-            outcomes[check(design_of(seed, family))] += 1
+            outcomes[check(design)] += 1
         except Exception as error:
-            faults[seed] = f"{type(error).__name__}: {error}"
+            is_limit = design.contrast > 3 and isinstance(error, md.SimulationError)
+            (stopped if is_limit else faults)[seed] = f"{type(error).__name__}: {error}"
 
     case()
-    print(f"{check.__name__} on {family!r}: {dict(outcomes)}, {len(faults)} faults")
+    print(f"{check.__name__} on {family!r}: {dict(outcomes)}, {len(faults)} faults, stopped: {stopped}")
     assert not faults, "\n".join(f"design_of({seed}, {family!r}): {fault}" for seed, fault in faults.items())
+    assert len(stopped) <= 0.01 * outcomes.total()
     assert outcomes["checked"] >= least * outcomes.total() - 2
 
 
@@ -306,3 +312,7 @@ def analyses_answer_or_refuse(design):
 )
 def test_random_machines(check, family, quick, long, least):
     survey(check, family, quick, long, least)
+
+
+def test_a_brake_that_could_hold_does_so_in_any_order_of_the_blocks():
+    assert wording_changes_nothing(design_of(295)) == "checked"
