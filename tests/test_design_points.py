@@ -242,3 +242,16 @@ def test_a_counterweight_does_not_flatter_the_efficiency():
     lift.chain("g.b", b.Drum("down", radius=0.3), b.Mass("weight", mass=1000, gravity=9.81, slope="-90 deg"))
     point = md.operating_point(lift)
     assert (point.output_power, point.efficiency) == approx((400 * 9.81 * 0.75, 0.9 * 0.75))
+
+
+def test_the_rounding_in_a_damper_gives_no_points_where_nothing_acts():
+    def unloaded(throttle):
+        motor = b.CurveMotor("m", inertia=1, curve=md.table([0, 3.1], [20, 0]), throttle=throttle)
+        joint = b.UniversalJoint("joint", angle=0.17)
+        return md.Machine().chain(motor, b.Shaft("s", stiffness=3.7, damping=0.2868), joint, b.Flywheel("f", inertia=1))
+
+    point = md.operating_point(unloaded(1))
+    assert point["m.speed"] == approx(3.1, rel=1e-9)
+    assert not point.others
+    with pytest.raises(md.MachineError, match="balance over a range of speeds"):
+        md.operating_point(unloaded(0))

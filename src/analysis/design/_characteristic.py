@@ -23,7 +23,7 @@ from ...solver._switching import guess_switches
 from ..steady._equilibrium import Equilibrium
 from ..steady._freedom import Demands, forward_motion, position_ties
 from ..steady._point import Point
-from ..steady._slopes import functions_of
+from ..steady._slopes import cell_count, functions_of
 from ..steady._steady import Target, along, stated_contacts
 
 CREEP = 1e-7
@@ -89,10 +89,13 @@ class SteadyMotion:
         return self.find({**held, **dict.fromkeys(stopped, 0.0)}) if stopped else search
 
     def noise(self) -> float:
-        """A force that is only rounding."""
-        point = self.point
-        terms = functions_of(point.program, point.model.equations.force_terms).values(point.memory)
-        return 1e-11 * float(np.abs([*terms, *point.memory[point.program.forces], 0.0]).max())
+        """A force that is only rounding: of the forces, or of the speeds whose difference a damper feels."""
+        program, memory = self.point.program, self.point.memory
+        terms, speeds = functions_of(program, self.point.model.equations.force_terms), np.zeros(cell_count(program))
+        speeds[program.speeds] = memory[program.speeds]
+        slopes = terms.slopes(memory)
+        by_speeds = np.nan_to_num(1e-3 * slopes.data * speeds[slopes.indices], posinf=0.0, neginf=0.0)
+        return 1e-11 * float(np.abs([*terms.values(memory), *memory[program.forces], *by_speeds, 0.0]).max())
 
     def slips(self) -> dict[int, float]:
         """Of the contacts that slide, each positive if it does so the way that its friction assumes."""
