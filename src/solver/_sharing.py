@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
+import networkx as nx
 import numpy as np
 
 from .._formulas import partial
@@ -14,7 +15,8 @@ from ._state import State
 def share_speeds(state: State, rows: Sequence[Row], braked: Collection[int]) -> None:
     """Of the speeds that keep the `rows`, take those with the least kinetic energy, as a blow would give them.
 
-    Shafts that are `braked` or sprung to the ground come first, so they stay still where others can move instead.
+    Shafts that are `braked` or sprung to the ground come first, with all that is geared to them, so they stay still
+    where others can move instead.
     """
     program, e, memory = state.program, state.model.equations, state.memory
     speeds = memory[program.speeds]
@@ -30,7 +32,10 @@ def share_speeds(state: State, rows: Sequence[Row], braked: Collection[int]) -> 
     inertias = program.interpreted([partial(row, m.acceleration) for row, m in zip(e.balances, e.motions, strict=True)])
     weights = np.sqrt(np.abs(inertias(memory)))
     mounted = [e.rates[own.symbol].free_symbols for own in e.states if own.position is not None]
-    anchored = np.array([i in braked or {motion.speed} in mounted for i, motion in enumerate(e.motions)], dtype=float)
+    held = {i for i, motion in enumerate(e.motions) if i in braked or {motion.speed} in mounted}
+    for geared in nx.connected_components(nx.Graph(tuple(row) for row in rows if len(row) == 2)):
+        held |= geared if held & geared else set()
+    anchored = np.isin(range(len(speeds)), list(held)).astype(float)
 
     # Each stage takes the motions that it has an opinion on, and leaves the others to the next.
     for stage in (weights * anchored, anchored, weights, np.ones(len(speeds))):
