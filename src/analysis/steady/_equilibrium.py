@@ -19,6 +19,7 @@ from ._steady import along
 
 _NUDGE = 1e-5
 """The acceleration, in rad/s², that settles which way power flows through a gear that carries no load."""
+_MOST_NUDGES = 3
 _MOST_REVERSALS = 3
 
 
@@ -109,13 +110,22 @@ class Equilibrium:
         motion = np.array([forward.get(i, 0.0) for i in range(len(point.names))])
         motion *= -1 if motion @ point.memory[point.program.speeds] < 0 or self._slips.get(-1) else 1
         lead = next(iter(np.flatnonzero(motion)))
-        balance.loads = -_NUDGE * (point.mass_matrix(point.equations.slopes(point.memory)) @ motion)
-        balance.loads[lead] -= balance.loads @ motion / motion[lead]
-        outcome = settle(balance, balance.start(), self.is_near)
-        if not outcome.settled:
-            return outcome
-        balance.loads[:], balance.switches_follow = 0.0, False
-        return settle(balance, outcome.unknowns, self.is_near)
+        nudge = -_NUDGE * (point.mass_matrix(point.equations.slopes(point.memory)) @ motion)
+        nudge[lead] -= nudge @ motion / motion[lead]
+        switches = functions_of(point.program, point.program.watched[: len(point.program.switch_guards)])
+        unknowns = balance.start()
+        for _ in range(_MOST_NUDGES):
+            balance.loads, balance.switches_follow = nudge.copy(), True
+            if not (outcome := settle(balance, unknowns, self.is_near)).settled:
+                break
+            nudged, balance.loads[:], balance.switches_follow = switches.values(point.memory), 0.0, False
+            outcome = settle(balance, outcome.unknowns, self.is_near)
+            # On a slow and heavy machine, the nudge can outweigh a true load.
+            true, noise = switches.values(point.memory), 1e-9 * np.abs(point.memory[point.program.forces]).max()
+            if not outcome.settled or not np.any((true * nudged < 0) & (abs(true) > 1e-5 * abs(nudged) + noise)):
+                break
+            nudge, unknowns = nudge / 1000, outcome.unknowns
+        return outcome
 
     def _give_way(self, drifting: set[int], turning: list[int]) -> None:
         """Pin a motion that runs away, or else freeze a state that does."""
