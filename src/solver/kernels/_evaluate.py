@@ -126,6 +126,9 @@ def balance_massless(e: Any) -> float:
             size += abs(step[i]) / m[cells[i] + to_pace]
         if size <= 1e-14 * scale or (fresh and 0.7 * last < size <= 1e-8 * scale + 1e-12):
             return 0.0
+        if fresh and last <= 1e-10 * scale and not math.isfinite(size):  # So near that the slope is lost in rounding.
+            free.factored = 0
+            return 0.0
         if not fresh and size > max(last, 1e-8 * scale):  # Too far, as across the knee of a fluid coupling.
             for i in range(n):
                 taken[i] *= 0.5 if was_fresh else 1.0
