@@ -316,3 +316,20 @@ def test_random_machines(check, family, quick, long, least):
 
 def test_a_brake_that_could_hold_does_so_in_any_order_of_the_blocks():
     assert wording_changes_nothing(design_of(295)) == "checked"
+
+
+def test_a_fan_without_inertia_has_a_speed_at_each_sample_as_it_stops():
+    assert energy_balances(design_of(394442)) == "checked"
+
+
+def test_a_lossy_gear_shares_an_initial_speed_alike_from_either_end():
+    assert wording_changes_nothing(design_of(1447, "harsh")) == "checked"
+
+
+def test_power_flows_forward_through_the_gear_of_a_slow_and_heavy_machine():
+    assert linear_model_gives_small_motions(design_of(18186, "running")) == "checked"
+
+
+def test_a_machine_with_no_force_on_it_has_no_operating_point():
+    with pytest.raises(md.MachineError, match="balance over a range of speeds"):
+        md.operating_point(Built(design_of(100033347)).machine)

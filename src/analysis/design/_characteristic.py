@@ -29,6 +29,8 @@ from ..steady._steady import Target, along, stated_contacts
 CREEP = 1e-7
 """The speed that stands for just moving."""
 _SPEEDS = [CREEP, *np.geomspace(1e-2, 1e5, 57).tolist()]
+_FAINTEST = 1e-9
+"""The force that rounding is measured against where none acts."""
 _FINEST = 1.01
 """Neighboring speeds come down to this proportion where the curve bends."""
 
@@ -95,7 +97,7 @@ class SteadyMotion:
         speeds[program.speeds] = memory[program.speeds]
         slopes = terms.slopes(memory)
         by_speeds = np.nan_to_num(1e-3 * slopes.data * speeds[slopes.indices], posinf=0.0, neginf=0.0)
-        return 1e-11 * float(np.abs([*terms.values(memory), *memory[program.forces], *by_speeds, 0.0]).max())
+        return 1e-11 * float(np.abs([*terms.values(memory), *memory[program.forces], *by_speeds, _FAINTEST]).max())
 
     def slips(self) -> dict[int, float]:
         """Of the contacts that slide, each positive if it does so the way that its friction assumes."""
