@@ -33,8 +33,8 @@ def share_speeds(state: State, rows: Sequence[Row], braked: Collection[int]) -> 
     weights = np.sqrt(np.abs(inertias(memory)))
     mounted = [e.rates[own.symbol].free_symbols for own in e.states if own.position is not None]
     held = {i for i, motion in enumerate(e.motions) if i in braked or {motion.speed} in mounted}
-    for geared in nx.connected_components(nx.Graph(tuple(row) for row in rows if len(row) == 2)):
-        held |= geared if held & geared else set()
+    gears: nx.Graph[int] = nx.Graph([(min(row), max(row)) for row in rows if len(row) == 2])
+    held = held.union(*(geared for geared in nx.connected_components(gears) if held & geared))
     anchored = np.isin(range(len(speeds)), list(held)).astype(float)
 
     # Each stage takes the motions that it has an opinion on, and leaves the others to the next.
