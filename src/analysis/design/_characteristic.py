@@ -33,6 +33,8 @@ _FAINTEST = 1e-9
 """The force that rounding is measured against where none acts."""
 _FINEST = 1.01
 """Neighboring speeds come down to this proportion where the curve bends."""
+_MOST_SEARCHES = 100
+"""Far above its own speeds, a machine may need a new search at each. Refinement, which goes upward, then ends."""
 
 
 class SteadyMotion:
@@ -140,6 +142,7 @@ class Characteristic:
         self._motion, self._lead, self.sense = motion, lead, sense
         self._known: dict[float, tuple[Any, Any, Floats]] = {}
         self._factors: Any = None
+        self._searches = 0
         self.surpluses: dict[float, float] = {}
         self.props: Floats
         """The outside forces that hold the machine at the latest speed."""
@@ -150,7 +153,7 @@ class Characteristic:
         with np.errstate(all="ignore"):
             solved = self._follow(speed) if self._known else None
             if solved is None:
-                search = motion.find({self._lead: self.sense * speed})
+                search, self._searches = motion.find({self._lead: self.sense * speed}), self._searches + 1
                 solved, self._factors = (search.balance, search.balance.start()), None
                 self.props = search.prop_forces
                 if search.frozen or not motion.is_consistent():
@@ -214,17 +217,17 @@ class Characteristic:
                 if speed == CREEP and self.sense > 0:
                     raise
                 break
-        spans = list(itertools.pairwise(sorted(self.surpluses)))[1:]
-        while spans:
+        spans = list(itertools.pairwise(sorted(self.surpluses)))[:0:-1]
+        while spans and self._searches < _MOST_SEARCHES:
             slow, fast = spans.pop()
             middle, ends = (slow + fast) / 2, (self.surpluses[slow], self.surpluses[fast])
             here = self.surplus(middle)
             if abs(here - sum(ends) / 2) > 0.03 * min(map(abs, (here, *ends))) and fast / slow > _FINEST**2:
-                spans += [(slow, middle), (middle, fast)]
+                spans += [(middle, fast), (slow, middle)]
         points = sorted(self.surpluses.items())
         for (slow, before), (_, here), (fast, after) in zip(points, points[1:], points[2:], strict=False):
             rises = sorted(math.copysign(1, here) * (each - here) for each in (before, after))
-            if here and rises[0] >= 0 and rises[1] > 1e-3 * abs(here):
+            if here and rises[0] >= 0 and rises[1] > 1e-3 * abs(here) and self._searches < _MOST_SEARCHES:
                 minimize_scalar(
                     lambda speed, side: side * self.surplus(speed),
                     bounds=(slow, fast),
