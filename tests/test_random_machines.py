@@ -333,3 +333,7 @@ def test_power_flows_forward_through_the_gear_of_a_slow_and_heavy_machine():
 def test_a_machine_with_no_force_on_it_has_no_operating_point():
     with pytest.raises(md.MachineError, match="balance over a range of speeds"):
         md.operating_point(Built(design_of(100033347)).machine)
+
+
+def test_scipy_sees_a_slip_that_dips_through_zero_within_a_step():
+    assert back_ends_agree(design_of(1370689)) == "checked"

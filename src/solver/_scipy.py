@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 from scipy import integrate
+from scipy.optimize import brentq
 
 from .._types import Floats
 from ._guards import slack
@@ -17,6 +19,11 @@ from .kernels._trials import plan_holds
 
 _STEPS_PER_CALL = 50
 _SAMPLES_PER_STEP = 4
+
+
+def _within_steps(ends: Floats) -> Floats:
+    steps = np.arange((len(ends) - 1) * _SAMPLES_PER_STEP) / _SAMPLES_PER_STEP
+    return np.unique(np.interp(steps, np.arange(len(ends)), ends))
 
 
 class SciPyIntegrator(Integrator):
@@ -59,6 +66,8 @@ class SciPyIntegrator(Integrator):
         if len(result.t) < 2:
             return stepping.FAILED
         time, nudge = float(result.t[-1]), np.spacing(result.t[-1])
+        if (dip := self._first_dip(result)) is not None:
+            time, result.status = dip, 1
         while result.status == 1 and time < end and self._slack(time, result.sol(time)) > 0:
             time, nudge = min(end, time + nudge), 2 * nudge
         self._sample(result, time)
@@ -78,11 +87,22 @@ class SciPyIntegrator(Integrator):
             else stepping.PAUSED
         )
 
+    def _first_dip(self, result: Any) -> float | None:
+        """`solve_ivp` looks at the guards only at the ends of its steps."""
+
+        def slack_at(time: float) -> float:
+            return self._slack(time, result.sol(time))
+
+        for before, time in itertools.pairwise(_within_steps(result.t)):
+            if slack_at(time) < 0 < slack_at(before):
+                return float(brentq(slack_at, before, time, xtol=np.spacing(time)))
+        return None
+
     def _sample(self, result: Any, until: float) -> None:
         trace, memory = self.trace, self.state.memory
         if trace.times is None:
-            steps = np.arange((len(result.t) - 1) * _SAMPLES_PER_STEP) / _SAMPLES_PER_STEP
-            times = np.unique(np.interp(steps, np.arange(len(result.t)), result.t))
+            times = _within_steps(result.t)
+            times = times[times < until]
         else:
             times = trace.times[trace.count : np.searchsorted(trace.times, until)]
         for time in times:
