@@ -195,3 +195,8 @@ def test_any_bytes_end_in_a_table_or_a_refusal(folder, data):
 def test_layouts_that_invite_a_wrong_number(folder, text, options, expected):
     table = read(folder / "table", text.encode(), **options)
     assert (table and {name: pytest.approx(list(column)) for name, column in table.items()}) == expected
+
+
+def test_a_space_within_a_unit_does_not_split_one_column_in_two(folder):
+    table = read(folder / "one.csv", "inertia[kg m²]\n8 364,8\n9 001,7\n".encode())
+    assert table["inertia"] == pytest.approx([8364.8, 9001.7])

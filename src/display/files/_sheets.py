@@ -257,7 +257,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 def _spaced_rows(lines: Iterator[str]) -> Iterator[Row]:
     """A unit in brackets belongs to the name before it, if there is one."""
     unit = r"[\[(][^\])]{0,300}[\])]"
-    cell, width = re.compile(rf'"([^"]*)"|({unit}(?!\S)|\S+(?: ?{unit})?)'), 0
+    cell, width = re.compile(rf'"([^"]*)"|({unit}(?!\S)|(?:{unit}|\S)+(?: {unit})?)'), 0
     for k, line in enumerate(lines, 1):
         cells = _row(k, ["".join(parts) for parts in cell.findall(line)]).cells
         if len(cells) < width and cells and all(map(is_unit, cells)):
