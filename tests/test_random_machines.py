@@ -337,3 +337,10 @@ def test_a_machine_with_no_force_on_it_has_no_operating_point():
 
 def test_scipy_sees_a_slip_that_dips_through_zero_within_a_step():
     assert back_ends_agree(design_of(1370689)) == "checked"
+
+
+def test_two_rigid_modes_beside_a_lossy_planetary_leave_the_elastic_one():
+    machine = Built(design_of(10**9)).machine
+    linear = md.linearize(machine)
+    square = np.trace(np.linalg.solve(linear.mass, linear.stiffness))
+    assert md.modes(machine).frequencies_hz == pytest.approx([0, 0, square**0.5 / (2 * np.pi)], rel=1e-9)

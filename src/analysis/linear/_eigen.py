@@ -121,6 +121,9 @@ def _solve(linear: Linear, stiffness: Any, mass: Any, symmetric: bool) -> tuple[
             "flutter, so there are no real modes. Use `state_space`."
         )
     real = np.asarray(vectors.real + vectors.imag, dtype=np.float64)
+    rigid = np.abs(values) <= 1e-12 * np.abs(values).max()
+    if rigid.sum() > 1 and np.linalg.cond(real[:, rigid]) > 1e6:  # `eig` may give a repeated root one vector twice.
+        real[:, rigid] = linalg.svd(k)[2][-rigid.sum() :].T
     return real, np.asarray(np.linalg.inv(m @ real).T, dtype=np.float64)
 
 
