@@ -343,4 +343,6 @@ def test_two_rigid_modes_beside_a_lossy_planetary_leave_the_elastic_one():
     machine = Built(design_of(10**9)).machine
     linear = md.linearize(machine)
     square = np.trace(np.linalg.solve(linear.mass, linear.stiffness))
-    assert md.modes(machine).frequencies_hz == pytest.approx([0, 0, square**0.5 / (2 * np.pi)], rel=1e-9)
+    with pytest.warns(md.MachineWarning, match="negative damping"):  # Its motor crawls, below the breakdown speed.
+        modes = md.modes(machine)
+    assert modes.frequencies_hz == pytest.approx([0, 0, square**0.5 / (2 * np.pi)], rel=1e-9)
