@@ -8,8 +8,10 @@ from helpers import LONG
 from hypothesis import HealthCheck, settings
 
 import machdyn as md
+from machdyn._compiling import _Notice
 
 matplotlib.use("agg")
+_Notice.is_due = False  # With an empty cache, it would appear in the output of whichever test came first.
 
 
 @pytest.fixture(scope="session")
