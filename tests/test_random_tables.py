@@ -190,6 +190,8 @@ def test_any_bytes_end_in_a_table_or_a_refusal(folder, data):
         pytest.param("power, kW;\n9,5;\n", {}, {"power": [9500]}, id="a delimiter only at the end"),
         pytest.param("a\n1,5\n# stop, go\n2,5\n", {}, {"a": [1.5, 2.5]}, id="a comment amid the rows"),
         pytest.param("a\n1 416,028\n", {}, {"a": [1416.028]}, id="two kinds of separator"),
+        pytest.param("a b\n33\xa0242\n", {}, {"a b": [33242]}, id="a no-break space within a number"),
+        pytest.param("note\ta b\nok\t58 331\n", {}, {"a b": [58331]}, id="thousands between tabs"),
     ],
 )
 def test_layouts_that_invite_a_wrong_number(folder, text, options, expected):

@@ -256,8 +256,8 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def _spaced_rows(lines: Iterator[str]) -> Iterator[Row]:
     """A unit in brackets belongs to the name before it, if there is one."""
-    unit = r"[\[(][^\])]{0,300}[\])]"
-    cell, width = re.compile(rf'"([^"]*)"|({unit}(?!\S)|(?:{unit}|\S)+(?: {unit})?)'), 0
+    unit, thousands = r"[\[(][^\])]{0,300}[\])]", r"(?<=\d)[\xa0\u202f\u2009](?=\d{3})"
+    cell, width = re.compile(rf'"([^"]*)"|({unit}(?!\S)|(?:{unit}|\S|{thousands})+(?: {unit})?)'), 0
     for k, line in enumerate(lines, 1):
         cells = _row(k, ["".join(parts) for parts in cell.findall(line)]).cells
         if len(cells) < width and cells and all(map(is_unit, cells)):
@@ -279,6 +279,7 @@ def _delimiter(text: str, header_line: int | None, decimal: str | None) -> str:
     if declared := re.match(r'"?sep=(.)"?\s*\n', text, re.IGNORECASE):
         return declared[1]
     shares: dict[str, float] = {}
+    words: dict[str, int] = {}
     failure = None
     for delimiter in ("\t", ";", "|", ",", _SPACES):
         if delimiter == _SPACES and failure and not shares:
@@ -292,8 +293,11 @@ def _delimiter(text: str, header_line: int | None, decimal: str | None) -> str:
         if not found or not (body := [row for row in head[found[1] :] if not is_comment(row)]):
             continue
         header, names, first = found[0], _line(text, found[0].line), _line(text, body[0].line)
+        words[delimiter] = sum(_filled(row) - _numbers(row) for row in body)
         if delimiter == _SPACES:
-            fits = len(body[0].cells) == len(header.cells) > 1
+            # Spaces also split at tabs, and must do more than cut up the thousands of a number.
+            is_better = "\t" not in shares or words[_SPACES] < words["\t"]
+            fits = is_better and len(body[0].cells) == len(header.cells) > 1
         elif re.fullmatch(r'(?:(?:"[^"]*"|[^\s",;|]+) +)+(?:"[^"]*"|[^\s",;|]+) *', names[:2000]):
             fits = False  # Its delimiters are all within quotes.
         else:
