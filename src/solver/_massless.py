@@ -14,6 +14,7 @@ from ..graph._echelon import Echelon
 from ._state import Massless, State
 from .kernels import _evaluate as kernels
 from .kernels._engine import MASSLESS, WEIGHTLESS
+from .kernels._massless_speeds import balance_massless
 from .kernels._native import Record
 
 
@@ -22,7 +23,7 @@ def arrange(state: State) -> Massless:
     program, plan, memory = state.program, state.plan, state.memory
     count, cells = len(plan.massless), program.speeds[plan.massless]
     mix = np.zeros((count, 2 * count))
-    record = Record(MASSLESS).set(balance=kernels.balance_massless(), count=count)
+    record = Record(MASSLESS).set(balance=balance_massless(), count=count)
     state.engine.set(massless=record.set(net_forces=plan.net_forces, mixed=plan.mixed, mix=mix))
     watched = np.concatenate([plan.net_forces, [program.contact_guards[j][0].value for j in program.contacts]]).astype(
         int
