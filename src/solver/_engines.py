@@ -9,7 +9,8 @@ import numpy as np
 
 from .._profiles import Piecewise
 from .._types import Ints
-from ._fusion import Fused, fuse
+from ._fusion import Wiring, fuse
+from ._listing import MachineCode
 from ._plan import Plan, Solve
 from ._program import Program
 from .kernels import _accuracy as accuracy
@@ -89,18 +90,18 @@ class Station:
     def __init__(self, program: Program, plan: Plan) -> None:
         self._program, self.plan, self.record = program, plan, _plan_record(program, plan)
         self._vectors: dict[int, Record] = {}
-        self._fused: dict[tuple[int, ...], Fused | None] = {}
+        self._fused: dict[Wiring, MachineCode | None] = {}
 
     def vector(self, watched: int) -> Record:
         if watched not in self._vectors:
             self._vectors[watched] = _vector_record(self._program, self.plan, watched)
         return self._vectors[watched]
 
-    def fused(self, results: tuple[int, ...]) -> Fused | None:
-        """One function for the values of these cells, if that gains anything."""
-        if results not in self._fused:
-            self._fused[results] = fuse(self._program, self.plan, results)
-        return self._fused[results]
+    def fused(self, wiring: Wiring) -> MachineCode | None:
+        """One function for a step's stages, if that gains anything."""
+        if wiring not in self._fused:
+            self._fused[wiring] = fuse(self._program, self.plan, wiring)
+        return self._fused[wiring]
 
 
 def _plan_record(program: Program, plan: Plan) -> Record:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import MachineError
 from .._types import Ints
+from ._fusion import Wiring
 from ._guards import Watch, watch
 from ._plan import Plan
 from ._state import State
@@ -69,7 +70,7 @@ class Integrator:
         """Start a stretch in the present modes, with one more guard."""
         state, fields = self.state, self.fields
         vector = state.station.vector(extra.cell)
-        state.engine.set(vector=vector).fields.fused.code = 0
+        state.engine.set(vector=vector).fields.fused = 0
         watch(state, extra)
         self.cells, self._is_fused = vector.kept["state_cells"], False
         self.work[accuracy.CARRY] = fields.has_jacobian = fields.radius_due = 0
@@ -132,10 +133,17 @@ class Integrator:
         if self._steps_in[state.plan] + (fields.end - state.time) / fields.step < _FUSING_PAYS:
             return
         self._is_fused = True
-        rates, guards = state.engine.kept["vector"].kept["rate_cells"], state.guard_cells[0]
-        if fused := state.station.fused((*rates.tolist(), *guards[: state.engine.fields.guard_count].tolist())):
-            state.write_after_plan(fused.constants(state.memory))
-            state.engine.set(fused=fused.function.record())
+        engine, vector = state.engine, state.engine.kept["vector"]
+        laws = engine.kept["laws"].tolist() if engine.fields.law_count else []
+        wiring = Wiring(
+            tuple(self.cells[: vector.fields.core].tolist()),
+            tuple(vector.kept["rate_cells"].tolist()),
+            tuple(state.guard_cells[0, : engine.fields.guard_count].tolist()),
+            tuple(laws),
+        )
+        if code := state.station.fused(wiring):
+            engine.kept["fused"], engine.fields.fused = code, code.address
+            engine.fields.all_laws = kernels.all_laws() if laws else 0
 
     def _longest_explicit_step(self) -> float:
         state = self.state

@@ -132,11 +132,6 @@ class State:
             engine.set(plan=station.record)
         kernels.install(engine.fields)
 
-    def write_after_plan(self, values: Floats) -> None:
-        first = self.program.length + len(self.plan.scratch_values)
-        self._make_room(first + len(values))
-        self.memory[first : first + len(values)] = values
-
     def _make_room(self, length: int) -> None:
         if length > len(self.memory):
             self.memory = np.concatenate([self.memory, np.zeros(length)])

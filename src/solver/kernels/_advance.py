@@ -122,7 +122,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         s.step = min(s.step, s.longest, math.inf if s.stiff else REACH / s.radius)
         later = s.end if t + 1.01 * s.step >= s.end else t + s.step
         h = later - t
-        s.measuring = not e.fused.code or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
+        s.measuring = not e.fused or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
         error = invoke(s.attempt, (e, s, t, h))
         # A vibration's error comes and goes within each cycle, so the step grows only as its peaks allow.
         peak = max(error, _FADING * peak) if error <= 1 else peak

@@ -33,14 +33,14 @@ MASSLESS = layout("balance count solved cells net_forces mixed mix kicks jacobia
 _CELLS = "speeds accelerations forces paces flags sizes present whens switch_guards scratch zero changing rates"
 _COUNTS = "speed_count constraint_count switch_count curve_count rate_count damper_count force_term_count"
 ENGINE = layout(
-    f"all_rates memory stale terms term_count laws law_count {_CELLS} {_COUNTS} size_offset closing "
+    f"all_rates fused all_laws memory stale terms term_count laws law_count {_CELLS} {_COUNTS} size_offset closing "
     "constraints switches curves periods watched notes old_speeds pieces new_flags new_pieces "
     "guard_count guard_cells guard_sizes guard_flags guard_signs guard_levels",
     "origin leniency still moved",
     plan=PLAN,
     vector=VECTOR,
     massless=MASSLESS,
-    **dict.fromkeys(("velocity", "dynamics", "drift", "outputs", "force_terms", "measures", "fused"), FUNCTION),
+    **dict.fromkeys(("velocity", "dynamics", "drift", "outputs", "force_terms", "measures"), FUNCTION),
 )
 """`sizes` has the largest speed, force and acceleration before this point, and `present` those with it.
 

@@ -185,28 +185,32 @@ def all_rates(e: Any, rate: int) -> float:
     return 0.0
 
 
+@entry(ENGINE)
+def all_laws(e: Any) -> float:
+    read_laws(e)
+    return 0.0
+
+
 @inline
-def rates(e: Any, rate: int, whole: bool) -> None:
-    """Unless the `whole` memory is wanted, a plan's own function may give the same, and leave the memory as it was."""
-    if whole or not e.fused.code:
-        invoke(e.all_rates, (e, rate))
-    else:
-        if e.law_count:
-            read_laws(e)
-        call(e.fused.code, rate, e.memory, e.fused.closure)
-        guards = floats(rate + 8 * e.vector.size)
-        for k in range(e.guard_count):
-            guards[k] = floats(e.guard_signs)[k] * (guards[k] - floats(e.guard_levels)[k])
+def quick_stages(e: Any, start: int, rows: int, stride: int, first: int, stop: int, t: float, h: float) -> None:
+    """The rates and guards at some stages of an explicit step, by the plan's own function. It solves no cell."""
+    invoke(e.fused, (e, e.all_laws, e.memory, e.guard_signs, e.guard_levels, start, rows, stride, first, stop, t, h))
 
 
 @kernel
 def evaluate(e: Any, time: float, state: int, rate: int, whole: int) -> None:
-    """The `rates` at a time, and at the states at the address `state`."""
+    """The rates and guards at a time, and at the states at the address `state`.
+
+    Unless the `whole` memory is wanted, it may be left as it was.
+    """
+    if e.fused and not whole:
+        quick_stages(e, state, rate, 0, 0, 1, time, 0.0)
+        return
     m, y, cells = floats(e.memory), floats(state), ints(e.vector.state_cells)
     m[0] = time
     for i in range(e.vector.core):
         m[cells[i]] = y[i]
-    rates(e, rate, whole != 0)
+    invoke(e.all_rates, (e, rate))
 
 
 WHOLE, QUICK = np.array([1, 0])

@@ -16,23 +16,22 @@ from scipy import integrate
 from ..._types import Floats
 from ._accuracy import ALLOWED, CHANGE, DENSE, END, POINT, STAGES, STATE, STEPPER, allow, row
 from ._engine import ENGINE
-from ._evaluate import evaluate, measure, rates
-from ._lanes import LANES, is_number, larger, largest, load, row_sums, spread, store
-from ._native import entry, floats, helper
+from ._evaluate import WHOLE, evaluate, measure, quick_stages
+from ._lanes import LANES, is_number, larger, largest, load, spread, store
+from ._native import entry, helper
 
 _TABLEAU: Any = integrate.DOP853
-_A = np.zeros((16, 16))
-_A[:12, :12], _A[12, :12], _A[13:] = _TABLEAU.A, _TABLEAU.B, _TABLEAU.A_EXTRA
-_C = np.concatenate([_TABLEAU.C, [1.0], _TABLEAU.C_EXTRA])
+WEIGHTS = np.zeros((16, 16))
+WEIGHTS[:12, :12], WEIGHTS[12, :12], WEIGHTS[13:] = _TABLEAU.A, _TABLEAU.B, _TABLEAU.A_EXTRA
+NODES = np.concatenate([_TABLEAU.C, [1.0], _TABLEAU.C_EXTRA])
 _BOUNDS = np.array([1, 12, 13, 16])
 """Of the stages within a step, and of those that only its interpolant needs."""
-_stage_point = row_sums(_A)
 _E5, _E3 = np.array(_TABLEAU.E5), np.array(_TABLEAU.E3)
 
 
 def _interpolant() -> Floats:
     """The weight of each stage in the coefficients of θ to θ⁷, from the method's nested form."""
-    unit, whole = np.eye(16), _A[12]
+    unit, whole = np.eye(16), WEIGHTS[12]
     nested = [whole, unit[0] - whole, 2 * whole - unit[0] - unit[12], *_TABLEAU.D]
     weights, basis = np.zeros((7, 16)), Polynomial([1.0])
     for k, stages in enumerate(nested):
@@ -47,25 +46,32 @@ _P = _interpolant()
 @helper
 def _inner_stages(e: Any, s: Any, first: int, stop: int, t: float, h: float) -> None:
     k, y, vector = row(s, STAGES), row(s, STATE), e.vector
+    if e.fused:
+        quick_stages(e, y, k, s.stride, first, stop, t, h)
+        return
     for stage in range(first, stop):
-        floats(e.memory)[0] = t + _C[stage] * h
-        _stage_point(stage, k, s.stride, y, h, e.memory, vector.state_cells, vector.core)
-        rates(e, k + 8 * s.stride * stage, False)
+        for i in range(0, vector.core, LANES):
+            total = spread(0.0)
+            for j in range(stage):
+                if WEIGHTS[stage, j]:
+                    total = total + load(k, j * s.stride + i) * WEIGHTS[stage, j]
+            store(row(s, POINT), i, load(y, i) + total * h)
+        evaluate(e, t + NODES[stage] * h, row(s, POINT), k + 8 * s.stride * stage, WHOLE)
 
 
 @entry(ENGINE, STEPPER, float, float)
 def attempt(e: Any, s: Any, t: float, h: float) -> float:
     """Fill the rows CHANGE and END, and return the error over what is allowed."""
-    _inner_stages(e, s, _BOUNDS[0], _BOUNDS[1], t, h)
+    _inner_stages(e, s, _BOUNDS[0], _BOUNDS[1 if s.measuring else 2], t, h)
     k, stride = row(s, STAGES), s.stride
     for i in range(0, e.vector.size, LANES):
         first = total = load(k, i)
         for j in range(5, 12):
-            total = total + (load(k, j * stride + i) - first) * _A[12, j]
+            total = total + (load(k, j * stride + i) - first) * WEIGHTS[12, j]
         store(row(s, CHANGE), i, total * h)
         store(row(s, POINT), i, load(row(s, STATE), i) + total * h)
-    evaluate(e, t + h, row(s, POINT), row(s, END), s.measuring)
     if s.measuring:
+        evaluate(e, t + h, row(s, POINT), row(s, END), WHOLE)
         measure(e)
     allow(e, s, h, s.measuring)
     worst5 = worst3 = probe = spread(0.0)
@@ -91,10 +97,11 @@ def interpolate(e: Any, s: Any, t: float, h: float) -> float:
     k, dense, stride = row(s, STAGES), row(s, DENSE), s.stride
     for i in range(0, e.vector.size + e.guard_count, LANES):
         first = load(k, i)
-        store(dense, i, first * h)
-        for power in range(1, 7):
-            total = spread(0.0)
-            for j in range(5, 16):
-                total = total + (load(k, j * stride + i) - first) * _P[power, j]
+        a = b = c = d = f = g = spread(0.0)
+        for j in range(5, 16):
+            x = load(k, j * stride + i) - first
+            a, b, c = a + x * _P[1, j], b + x * _P[2, j], c + x * _P[3, j]
+            d, f, g = d + x * _P[4, j], f + x * _P[5, j], g + x * _P[6, j]
+        for power, total in enumerate((first, a, b, c, d, f, g)):
             store(dense, power * stride + i, total * h)
     return 0.0

@@ -137,38 +137,3 @@ def is_number(context: Any, lanes: Any) -> Any:
         return builder.icmp_unsigned("==", undefined, undefined.type(0))
 
     return types.boolean(_lanes), build
-
-
-def row_sums(weights: Floats) -> Any:
-    """Makes `f(k, rows, stride, start, h, memory, cells, count)`, with the weights compiled in.
-
-    For i below `count`, it sets memory[cells[i]] = start[i] + h · Σ weights[k, j] · rows[j · stride + i].
-    These sums are taken one by one: then a position does not wait for the latest accelerations, and
-    the processor works on several stages at once.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        k, rows, stride, start, h, memory, cells, count = values
-        rows, start, memory = (builder.inttoptr(x, ir.DoubleType().as_pointer()) for x in (rows, start, memory))
-        cells, done = builder.inttoptr(cells, k.type.as_pointer()), builder.append_basic_block()
-        cases, fused = builder.switch(k, done), {"flags": ["contract"]}
-        for number, own in enumerate(weights):
-            cases.add_case(k.type(number), block := builder.append_basic_block())
-            builder.position_at_end(block)
-            with cgutils.for_range(builder, count) as loop:
-                total = h.type(0.0)
-                for n, j in enumerate(own.nonzero()[0].tolist()):
-                    rate = builder.load(builder.gep(rows, [builder.add(builder.mul(stride, k.type(j)), loop.index)]))
-                    term = builder.fmul(rate, h.type(float(own[j])), **fused)
-                    total = builder.fadd(total, term, **fused) if n else term
-                first = builder.load(builder.gep(start, [loop.index]))
-                target = builder.gep(memory, [builder.load(builder.gep(cells, [loop.index]))])
-                builder.store(builder.fadd(first, builder.fmul(h, total, **fused), **fused), target)
-            builder.branch(done)
-        builder.position_at_end(done)
-        return context.get_dummy_value()
-
-    def typer(context: Any, k: Any, rows: Any, stride: Any, start: Any, h: Any, memory: Any, cells: Any, n: Any) -> Any:
-        return types.void(*[types.int64] * 4, types.float64, *[types.int64] * 3), build
-
-    return _intrinsic(typer)
