@@ -69,11 +69,12 @@ class Piecewise:
 
     def piece(self, time: float) -> tuple[Terms, float]:
         start, end, polynomial = self.segment(self.locate(time))
-        shift = time - start if len(polynomial) > 1 else 0.0
-        terms: Terms = {
-            (n, 0.0): sum(math.comb(k, n) * c * shift ** (k - n) for k, c in enumerate(polynomial) if k >= n)
-            for n in range(len(polynomial))
-        }
+        shifted, shift = list(polynomial), time - start
+        terms: Terms = {}
+        for n in range(len(shifted)):  # Horner's scheme, once for each derivative.
+            for k in range(len(shifted) - 1, n, -1):
+                shifted[k - 1] += shift * shifted[k]
+            terms[n, 0.0] = shifted[n]
         return terms, end
 
 

@@ -53,6 +53,9 @@ class Cells:
         self.speed_cells = slice(len(self.cell) - len(self.speeds), len(self.cell))
         self.states = self._place(state.symbol for state in e.states)
         self.energies = self._place(energy_symbol(*key) for key in e.powers)
+        self.energy_cells = slice(len(self.cell) - len(self.energies), len(self.cell))
+        accounts = zip(e.powers, self.energies.tolist(), strict=True)
+        self.heat_cells = {block: cell for (block, account), cell in accounts if account == "dissipated"}
         self.accelerations = self._place(motion.acceleration for motion in e.motions)
         self.forces = self._place(constraint.force for constraint in e.constraints)
         self.loops = self._place(loop.symbol for loop in e.loops)

@@ -51,12 +51,6 @@ class Driver:
         self.stops = self._recent = 0
         self._recent_since = 0.0
         self._is_open = False
-        e = self.state.model.equations
-        self._heat_cells = {
-            block: int(cell)
-            for (block, account), cell in zip(e.powers, self.state.program.energies, strict=True)
-            if account == "dissipated"
-        }
 
     def settle(self) -> None:
         """Take up the inputs and find the modes at the present time."""
@@ -69,7 +63,9 @@ class Driver:
         if self._ticks and self._tick():
             kicked += settle(state)
         if self._logged is None:
-            state.memory[state.program.energies] = 0.0
+            state.memory[state.program.energy_cells] = 0.0
+        if kicked or self._logged is None:
+            self.integrator.note_energy()
         self._note(kicked)
 
     def _tick(self) -> bool:
@@ -99,12 +95,13 @@ class Driver:
                 return
             status = stepping.PAUSED
             while status == stepping.PAUSED:
-                steps = integrator.steps
+                steps = integrator.fields.steps
                 status = integrator.advance(min(end, self._next_break))
+                steps = integrator.fields.steps - steps
                 remove_drift(state)
-                self._check_headway(integrator.steps - steps if status == stepping.PAUSED else 0)
+                self._check_headway(steps if status == stepping.PAUSED else 0)
                 if goal is not None:
-                    goal.check_progress(integrator.steps - steps + _EFFORT_OF_AN_EVENT, self._law_break)
+                    goal.check_progress(steps + _EFFORT_OF_AN_EVENT, self._law_break)
             if status == stepping.FAILED:
                 raise self._breakdown()
             if goal is not None and status == stepping.VIOLATED:
@@ -113,7 +110,8 @@ class Driver:
                 if goal is not None and not (goal.has_timeout and goal.is_met()):
                     raise goal.failure()
                 return
-            self.trace.store(state, integrator.cells)
+            if self.trace.times is None:
+                self.trace.store(state, integrator.cells)
             self._is_open = False
             if state.time >= self._law_break:
                 self._law_break = state.load_inputs()
@@ -121,8 +119,8 @@ class Driver:
 
     def close(self, final: bool) -> None:
         """Store the last sample of a phase."""
-        if self._is_open:
-            self.trace.store(self.state, self.integrator.cells, final or self.trace.times is None)
+        if self._is_open and (final or self.trace.times is None):
+            self.trace.store(self.state, self.integrator.cells, final=True)
         self._is_open = False
 
     def _open(self, goal: Goal | None) -> None:
@@ -131,11 +129,11 @@ class Driver:
         self._is_open = True
 
     def _check_headway(self, steps: int) -> None:
-        state = self.state
-        self._report(state.time)
+        state, time = self.state, self.state.time
+        self._report(time)
         self.stops += 1
-        if state.time > self._recent_since + 1e-6:
-            self._recent, self._recent_since = 0, state.time
+        if time > self._recent_since + 1e-6:
+            self._recent, self._recent_since = 0, time
         self._recent += 1 + steps // 100
         if self._recent > _CHATTER or self.stops > MOST_EVENTS:
             e = state.model.equations
@@ -176,6 +174,8 @@ class Driver:
         state, e = self.state, self.state.model.equations
         now, before = state.discrete(), self._logged
         self._logged = now
+        if now == before and not kicked:
+            return
         for j in dict.fromkeys(kicked if before is not None else ()):
             self._add(e.owners[j], "impact")
             if e.constraints[j].friction is None:
@@ -194,7 +194,7 @@ class Driver:
             was = Mode.OFF if before is None else before.modes[j]
             if was is now.modes[j] or (old := _KINDS[was]) == (new := _KINDS[now.modes[j]]) == "stick":
                 continue
-            total = float(state.memory[self._heat_cells.get(e.owners[j], state.program.zero)])
+            total = state.memory.item(state.program.heat_cells.get(e.owners[j], state.program.zero))
             heat = total - self._slip_heat.get(j, total) if old == "slip" else 0.0
             if new != old:
                 self._slip_heat[j] = total
@@ -221,4 +221,4 @@ class Driver:
     def accounts(self) -> list[float]:
         """The energy in each account so far, and then the energy now stored in each block."""
         state = self.state
-        return [*state.memory[state.program.energies].tolist(), *state.program.stored(state.memory).tolist()]
+        return [*state.memory[state.program.energy_cells].tolist(), *state.program.stored(state.memory).tolist()]

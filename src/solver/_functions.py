@@ -96,11 +96,13 @@ class Interpreted:
     def over(self, arguments: Floats) -> Floats:
         """The first expression for each row of `arguments`, whose columns are those of `cells`."""
         function = self._groups[0][1]
+        if self._expressions[0].is_Symbol:
+            return arguments[:, 0]
         if self._polynomial is None:
             return np.asarray(function(arguments)).reshape(len(arguments), -1)[:, 0] if len(arguments) else np.empty(0)
         with np.errstate(all="ignore"):
-            values: Floats = np.zeros(len(arguments)) + self._polynomial(arguments.T)
-        return values
+            values: Floats = self._polynomial(arguments.T)
+        return values if isinstance(values, np.ndarray) else np.full(len(arguments), values)
 
     @functools.cached_property
     def _polynomial(self) -> Callable[[Floats], Any] | None:

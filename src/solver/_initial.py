@@ -89,7 +89,7 @@ def _given_cells(state: State, initial: Mapping[str, Quantity]) -> dict[int, tup
     for name, quantity in initial.items():
         signal = program.equations.signal(name)
         value, cell = to_si(quantity, signal.unit, f"The initial {name}"), program.cell.get(signal.value)
-        if signal.value == 0 == value:
+        if value == 0 and signal.value == 0:
             continue
         if cell is None or cell not in settable:
             raise MachineError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +15,7 @@ from ..blocks._block import Input, is_state_dependent
 from ..blocks._statement import choice_symbol, rule_symbol
 from ..graph._layout import Layout
 from ..graph._structure import Formulas
+from ._cells import symbols_in
 from ._program import Program
 from .kernels._native import Record
 
@@ -28,6 +28,15 @@ class _Slot(NamedTuple):
     rules: list[tuple[int, bool]]
 
 
+class _Piece(NamedTuple):
+    """What a profile does from `start` up to `end`. It has `terms` for the kernels only if it varies there."""
+
+    profile: Profile
+    start: float
+    end: float
+    terms: tuple[tuple[float, ...], ...] = ()
+
+
 class Inputs:
     """It starts with the blocks' own values, which it also writes to the `memory`."""
 
@@ -36,12 +45,18 @@ class Inputs:
     ) -> None:
         self._program, self._formulas = program, formulas
         self.cells = dict(zip(program.equations.inputs, program.inputs.tolist(), strict=True))
+        read = {program.cell[symbol] for symbol in symbols_in(program.velocity.expressions)}
+        is_opaque = bool(program.equations.opaques)
+        self._steering = {x for x in self.cells.values() if is_opaque or not read.isdisjoint(range(x, x + 3))}
         self._wired = {target for target, _ in layout.wires}
         self.profiles: dict[str, Profile] = {}
         self.unset: set[str] = set()
         self.follows_formula: set[str] = set()
-        self._constant: dict[str, tuple[Profile, float]] = {}
-        """Inputs whose cells are right as long as they keep this profile, up to this time."""
+        self._pieces: dict[str, _Piece] = {}
+        self._terms: list[tuple[float, ...]] | None = None
+        """Those that the kernels have."""
+        self.varying: tuple[int, ...] = ()
+        """The cells of the inputs that change between the present breakpoints."""
         self._slots: dict[str, _Slot] = {}
         self.shortest_period = math.inf
         for block in layout.blocks.values():
@@ -61,8 +76,9 @@ class Inputs:
 
     def copy(self) -> Self:
         """For a copy of the memory."""
-        other = copy.copy(self)
-        other.profiles, other._constant = self.profiles.copy(), self._constant.copy()
+        other = object.__new__(type(self))
+        other.__dict__ = self.__dict__.copy()
+        other.profiles, other._pieces, other._terms = self.profiles.copy(), self._pieces.copy(), None
         other.unset, other.follows_formula = self.unset.copy(), self.follows_formula.copy()
         return other
 
@@ -80,9 +96,9 @@ class Inputs:
         (self.follows_formula.discard if chosen is None else self.follows_formula.add)(name)
         if chosen is not None or isinstance(value, float):
             level, cell = value if chosen is None else 0.0, self.cells[name]
-            memory[cell : cell + 4] = level, 0.0, 0.0, abs(level)
+            memory[cell], memory[cell + 1], memory[cell + 2], memory[cell + 3] = level, 0.0, 0.0, abs(level)
             self.profiles[name] = profile = constant(level)
-            self._constant[name] = profile, math.inf
+            self._pieces[name] = _Piece(profile, -math.inf, math.inf)
         else:
             self.profiles[name] = bind(value, use._replace(unit=declared.unit))
         self.unset.discard(name)
@@ -112,31 +128,43 @@ class Inputs:
         for name, profile in self.profiles.items():
             value = settled(profile)
             memory[self.cells[name] : self.cells[name] + 4] = value, 0.0, 0.0, abs(value)
-        self._constant = {}
-        engine.set(law_count=0, term_count=0, watched=self._program.watched_switches(()))
+        self._pieces = {}
+        self._hand_over([], engine)
 
     def load(self, memory: Floats, engine: Record) -> float:
         """Hand the kernels the laws from the present time on. Returns the next breakpoint."""
-        time, end, fastest = memory.item(0), math.inf, 0.0
-        rows, cells = [], []
+        time, end, terms = memory.item(0), math.inf, list[tuple[float, ...]]()
         for name, profile in self.profiles.items():
-            known, until = self._constant.get(name, (None, time))
-            if known is not profile or time >= until:
-                (terms, until), cell = profile.piece(time), self.cells[name]
-                value, amplitude, varies = 0.0, 0.0, False
-                for (n, omega), c in terms.items():
-                    if c and not n:
-                        value, amplitude = value + c.real, amplitude + abs(c)
-                    if c and (n or omega):
-                        varies, fastest = True, max(fastest, abs(omega))
-                memory[cell : cell + 4] = value, 0.0, 0.0, amplitude
-                self._constant[name] = profile, -math.inf if varies else until
-                if varies:
-                    cells.append(cell)
-                    rows += [(cell, n, omega, c.real, c.imag) for (n, omega), c in terms.items() if c]
-            end = min(end, until)
-        self.shortest_period = math.tau / fastest if fastest else math.inf
-        if rows:
-            engine.set(terms=np.array(rows, dtype=float), laws=np.array(cells, dtype=np.int64), origin=time)
-        engine.set(term_count=len(rows), law_count=len(cells), watched=self._program.watched_switches(tuple(cells)))
+            piece = self._pieces.get(name)
+            if piece is None or piece.profile is not profile or not piece.start <= time < piece.end:
+                piece = self._pieces[name] = _take_up(profile, time, memory, self.cells[name])
+            if piece.end < end:
+                end = piece.end
+            terms += piece.terms
+        if terms != self._terms:
+            self._hand_over(terms, engine)
         return end
+
+    def _hand_over(self, terms: list[tuple[float, ...]], engine: Record) -> None:
+        self._terms, self.varying, self.shortest_period = terms, (), math.inf
+        if terms:
+            self.varying = tuple({int(term[0]): None for term in terms})
+            if fastest := max([abs(term[2]) for term in terms]):
+                self.shortest_period = math.tau / fastest
+            engine.set(terms=np.array(terms))
+        engine.fields.term_count, engine.fields.laws_steer = len(terms), not self._steering.isdisjoint(self.varying)
+        engine.set(watched=self._program.watched_switches(self.varying))
+
+
+def _take_up(profile: Profile, time: float, memory: Floats, cell: int) -> _Piece:
+    """Write the present value and the amplitude of a law to its input's cells."""
+    terms, end = profile.piece(time)
+    value, amplitude, varies, rows = 0.0, 0.0, False, []
+    for (n, omega), c in terms.items():
+        if c:
+            rows.append((float(cell), float(n), omega, c.real, c.imag, time))
+            varies = varies or bool(n or omega)
+            if not n:
+                value, amplitude = value + c.real, amplitude + abs(c)
+    memory[cell], memory[cell + 1], memory[cell + 2], memory[cell + 3] = value, 0.0, 0.0, amplitude
+    return _Piece(profile, time, end, tuple(rows) if varies else ())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,20 +46,28 @@ class Integrator:
         program = state.program
         stride = LANES * ((trace.width + state.guard_cells.shape[1]) // LANES + 2)
         self.work, self.peaks = aligned(accuracy.ROWS, stride), np.zeros(program.changing)
-        self.stepper = Record(accuracy.STEPPER).set(work=self.work, stride=stride, peaks=self.peaks, width=trace.width)
+        self.stepper = Record(accuracy.STEPPER).set(work=self.work, peaks=self.peaks)
         self.fields = fields = self.stepper.fields
+        fields.stride, fields.width, fields.step = stride, trace.width, 1e-4
         # A closed loop magnifies errors where its links come near to lining up.
         fields.rtol = max(options.rtol / 10, 1e-13) if program.closing else options.rtol
-        fields.stiff, fields.step, fields.has_jumps = options.method == "stiff", 1e-4, bool(program.equations.opaques)
+        fields.has_jumps, fields.cross = bool(program.equations.opaques), crossing.cross()
         state.engine.fields.all_rates = kernels.all_rates()
+        self._use_method(options.method == "stiff")
         if trace.times is not None:
-            self.stepper.set(times=trace.times, time_count=len(trace.times))
-        self.cells: Ints = np.empty(0, dtype=np.int64)
-        self.methods: set[str] = set()
-        self._steps_in: Counter[Plan] = Counter()
+            self.stepper.set(times=trace.times, time_count=len(trace.times), samples=trace.samples)
+        self.cells: Ints
+        self._steps_in: dict[Plan, int] = {}
         self._is_fused = False
         self._interval = self._next_check = _FIRST_CHECK
         self._chunk = min(max(4_000_000 // program.length, 5), _STEPS_BETWEEN_CLOSINGS if program.closing else 20_000)
+
+    def _use_method(self, is_stiff: bool) -> None:
+        fields, self.fields.stiff = self.fields, is_stiff
+        if is_stiff:
+            fields.attempt = stiff.attempt()
+        else:
+            fields.attempt, fields.interpolate = explicit.attempt(), explicit.interpolate()
 
     @property
     def steps(self) -> int:
@@ -70,13 +77,17 @@ class Integrator:
         """Start a stretch in the present modes, with one more guard."""
         state, fields = self.state, self.fields
         vector = state.station.vector(extra.cell)
-        state.engine.set(vector=vector).fields.fused = 0
+        if state.engine.kept.get("vector") is not vector:
+            state.engine.set(vector=vector)
         watch(state, extra)
         self.cells, self._is_fused = vector.kept["state_cells"], False
-        self.work[accuracy.CARRY] = fields.has_jacobian = fields.radius_due = 0
-        fields.energy_floor = 1e-6 * sum(map(abs, state.program.stored(state.memory).tolist())) + 1e-15
+        state.engine.fields.fused, fields.is_new = 0, 1
         if fields.stiff:
             self._allocate_matrices()
+
+    def note_energy(self) -> None:
+        """Until some power has flowed, the accounts are held to a part of what the blocks store now."""
+        self.fields.energy_floor = 1e-6 * sum(map(abs, self.state.program.stored(self.state.memory).tolist())) + 1e-15
 
     def _allocate_matrices(self) -> None:
         n = self.state.engine.fields.vector.core
@@ -89,25 +100,28 @@ class Integrator:
 
     def advance(self, end: float) -> int:
         """Integrate toward `end` for a bounded number of steps. Returns the kernel's status."""
-        trace, fields = self.trace, self.fields
-        if fields.steps >= self._next_check:
+        state, trace, fields = self.state, self.trace, self.fields
+        steps, steps_here = fields.steps, self._steps_in.get(state.plan, 0)
+        if steps >= self._next_check:
             self._choose_method(end)
-        trace.make_room()
-        if trace.samples is not self.stepper.kept.get("samples"):
-            self.stepper.set(samples=trace.samples, capacity=len(trace.samples))
-        steps = fields.steps
-        fields.end, fields.budget, fields.longest = (
-            end,
-            min(steps + self._chunk, self._next_check),
-            self._longest_step(),
-        )
-        fields.sample_count, fields.thinning, fields.next_sample = trace.count, trace.thinning, trace.next_sample
-        self.methods.add("stiff" if fields.stiff else "explicit")
+        if trace.times is None:
+            trace.make_room()
+            if trace.samples is not self.stepper.kept.get("samples"):
+                self.stepper.set(samples=trace.samples, capacity=len(trace.samples))
+            fields.thinning, fields.next_sample = trace.thinning, trace.next_sample
+        fields.end, fields.budget = end, min(steps + self._chunk, self._next_check)
+        fields.longest, fields.sample_count = self._longest_step(), trace.count
+        if steps_here >= _FIRST_CHECK and not self._is_fused and self._will_take(end) >= _FUSING_PAYS - steps_here:
+            self._fuse()
         status = self._step()
-        self._steps_in[self.state.plan] += fields.steps - steps
+        self._steps_in[state.plan] = steps_here + fields.steps - steps
         trace.count, trace.next_sample = fields.sample_count, fields.next_sample
-        self.state.pass_on_interrupt()
+        state.pass_on_interrupt()
         return status
+
+    def _will_take(self, end: float) -> float:
+        """Steps, at the present size."""
+        return float((end - self.state.time) / self.fields.step)
 
     def _longest_step(self) -> float:
         """A formula of time declares no breakpoints, so it is looked at often enough to see a narrow peak."""
@@ -118,32 +132,20 @@ class Integrator:
         return min(longest, float(fields.spacing / 5 or max(state.time - fields.phase_start, 10) / 1000))
 
     def _step(self) -> int:
-        fields = self.fields
-        if not self._is_fused and self._steps_in[self.state.plan] >= _FIRST_CHECK:
-            self._fuse_if_it_pays()
-        if fields.stiff:
-            fields.attempt = stiff.attempt()
-        else:
-            fields.attempt, fields.interpolate = explicit.attempt(), explicit.interpolate()
-        fields.cross = crossing.cross()
         return stepping.advance(self.state.engine.fields, self.fields)
 
-    def _fuse_if_it_pays(self) -> None:
-        state, fields = self.state, self.fields
-        if self._steps_in[state.plan] + (fields.end - state.time) / fields.step < _FUSING_PAYS:
-            return
-        self._is_fused = True
+    def _fuse(self) -> None:
+        state, self._is_fused = self.state, True
         engine, vector = state.engine, state.engine.kept["vector"]
-        laws = engine.kept["laws"].tolist() if engine.fields.law_count else []
         wiring = Wiring(
             tuple(self.cells[: vector.fields.core].tolist()),
             tuple(vector.kept["rate_cells"].tolist()),
             tuple(state.guard_cells[0, : engine.fields.guard_count].tolist()),
-            tuple(laws),
+            state.inputs.varying,
         )
         if code := state.station.fused(wiring):
             engine.kept["fused"], engine.fields.fused = code, code.address
-            engine.fields.all_laws = kernels.all_laws() if laws else 0
+            engine.fields.all_laws = kernels.all_laws() if wiring.laws else 0
 
     def _longest_explicit_step(self) -> float:
         state = self.state
@@ -158,9 +160,9 @@ class Integrator:
         fields = self.fields
         step, was_stiff = fields.step, bool(fields.stiff)
         self._interval = min(10 * self._interval, _RAREST_CHECK)
-        long = was_stiff or fields.steps + (end - self.state.time) / step > _RAREST_CHECK
+        long = was_stiff or fields.steps + self._will_take(end) > _RAREST_CHECK
         if long and self.options.method == "auto" and self.state.engine.fields.vector.core <= _LARGEST_STIFF:
-            fields.stiff = step > (1.0 if was_stiff else 0.6) * self._longest_explicit_step()
+            self._use_method(step > (1.0 if was_stiff else 0.6) * self._longest_explicit_step())
             if fields.stiff:
                 self._allocate_matrices()
         self._next_check = fields.steps + (8 * _FIRST_CHECK if fields.stiff and not was_stiff else self._interval)

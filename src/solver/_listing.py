@@ -5,6 +5,7 @@ Each value is worked out once, and before the loop if it does not change there.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -148,8 +149,10 @@ class MachineCode:
 
     def __init__(self, text: str, name: str) -> None:
         target: Any = llvm.Target.from_triple(llvm.get_process_triple())
-        cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-        machine = target.create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+        features = ""
+        with contextlib.suppress(RuntimeError):  # LLVM cannot list them on every system.
+            features = llvm.get_host_cpu_features().flatten()
+        machine = target.create_target_machine(cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(name)

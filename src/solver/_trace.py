@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,14 +19,14 @@ from .kernels._advance import MOST_SAMPLES_PER_STEP
 from .kernels._engine import ENGINE
 from .kernels._lanes import LANES
 from .kernels._native import Record, address_of
-from .kernels._replay import REPLAY, SEGMENT_WIDTH, replay
+from .kernels._replay import REPLAY, replay
 
 _FIRST_ROWS = 4 * MOST_SAMPLES_PER_STEP
 _MOST_STORED = 40_000_000
 """Floats. Beyond this, samples that the solver chose are thinned out."""
 
 
-@dataclass
+@dataclass(slots=True)
 class _Segment:
     """Samples that share one plan, with the memory and the record to evaluate them by."""
 
@@ -34,9 +35,6 @@ class _Segment:
     engine: Record
     plan: Plan
     discrete: Discrete
-
-    def addresses(self) -> tuple[int, int, int]:
-        return ctypes.addressof(self.engine.fields), address_of(self.memory), len(self.memory)
 
     def cells(self, which: str) -> Ints:
         """The "state_cells" of the integrated vector, or their "rate_cells"."""
@@ -58,31 +56,27 @@ class Trace:
         self.marks: list[int] = []
         """Sample indices that are kept up to date when samples are thinned out."""
         self._segments: list[_Segment] = []
-        self._table: tuple[int, Ints] = -1, np.empty(0, dtype=np.int64)
-        """Of the segments for the kernel, and the count of samples at which it was made."""
+        self._job: tuple[int, Record] | None = None
+        """For the kernel to replay all samples, and how many there were when it was made."""
 
     def _new_samples(self, count: int) -> Floats:
         """The kernels write whole lanes, and so may run past the last row."""
         return np.empty(count * self.width + LANES)[: count * self.width].reshape(count, self.width)
 
     def open_segment(self, state: State, discrete: Discrete) -> None:
-        self._table = -1, self._table[1]
+        self._job = None
         if self._segments and self._segments[-1].start == self.count:
             self._segments.pop()
         used = state.memory[: state.program.length + len(state.plan.scratch_values)]
         self._segments.append(_Segment(self.count, used.copy(), state.engine.copy(), state.plan, discrete))
 
     def store(self, state: State, cells: Ints, final: bool = False) -> None:
-        """Store the present as a sample: at the end of a segment, or for the times asked for up to the `final` one."""
+        """Store the present as a sample. If times were asked for, it stands for all that are due."""
         time = state.time
         if self.times is None:
             due = [time] if final or time >= self.next_sample else []
         else:
-            due = (
-                self.times[self.count : np.searchsorted(self.times, time * (1 + 1e-12), "right")].tolist()
-                if final
-                else []
-            )
+            due = self.times[self.count : self.times.searchsorted(time * (1 + 1e-12), "right")].tolist()
         for sample_time in due:
             self.append(sample_time, state.memory[cells], state.memory[state.program.flag_cells])
 
@@ -116,7 +110,7 @@ class Trace:
         self.marks[:] = np.searchsorted(kept, self.marks).tolist()
         for segment in self._segments:
             segment.start = int(np.searchsorted(kept, segment.start))
-        self._table = -1, self._table[1]
+        self._job = None
         self._segments = list({segment.start: segment for segment in self._segments}.values())
 
     @property
@@ -145,14 +139,14 @@ class Trace:
 
     def _replay(self, cells: Ints) -> Floats:
         program = self.model.program
-        if self._table[0] != self.count:
-            stops = [segment.start for segment in self._segments[1:]] + [self.count]
-            rows = [(*each.addresses(), each.start, stop) for each, stop in zip(self._segments, stops, strict=False)]
-            self._table = self.count, np.array(rows, dtype=np.int64).reshape(-1, SEGMENT_WIDTH)
-        values = self._replayed(self._table[1], self.samples[: self.count], cells)
+        if self._job is None or self._job[0] != self.count:
+            bounds = [*(segment.start for segment in self._segments), self.count]
+            self._job = self.count, self._job_for(self._segments, bounds, self.samples[: self.count])
+        job = self._job[1]
+        values = self._replayed(job, cells)
         for k, segment in enumerate(self._segments):
             if segment.plan.massless:
-                own = slice(*self._table[1][k, 3:])
+                own = slice(*job.kept["segments"][k, 3:])
                 wanted = np.flatnonzero(np.isin(cells, program.accelerations[~segment.plan.massive]))
                 speeds = cells[wanted] - program.accelerations[0] + program.speeds[0]
                 if len(wanted):
@@ -162,14 +156,24 @@ class Trace:
         return values
 
     def _evaluate(self, segment: _Segment, samples: Floats, cells: Ints) -> Floats:
-        return self._replayed(np.array([(*segment.addresses(), 0, len(samples))], dtype=np.int64), samples, cells)
+        return self._replayed(self._job_for([segment], [0, len(samples)], samples), cells)
 
-    def _replayed(self, segments: Ints, samples: Floats, cells: Ints) -> Floats:
-        values, engine, fixed = np.empty((len(cells), len(samples))), Record(ENGINE), self.model.program.fixed
-        job = Record(REPLAY).set(engine=ctypes.addressof(engine.fields), memory=np.empty(segments[:, 2].max(initial=1)))
-        job.set(segments=segments, segment_count=len(segments), samples=samples, width=self.width, rows=len(samples))
-        job.set(cells=cells, cell_count=len(cells), first_fixed=fixed.start, stop_fixed=fixed.stop, out=values)
-        replay(engine.fields, job.fields)
+    def _job_for(self, segments: Sequence[_Segment], bounds: Sequence[int], samples: Floats) -> Record:
+        rows = [
+            (ctypes.addressof(each.engine.fields), address_of(each.memory), len(each.memory), *own)
+            for each, own in zip(segments, itertools.pairwise(bounds), strict=True)
+        ]
+        program, job = self.model.program, Record(REPLAY)
+        job.set(segments=np.array(rows, dtype=np.int64), segment_count=len(rows), samples=samples, rows=len(samples))
+        job.set(width=self.width, first_fixed=program.fixed.start, stop_fixed=program.fixed.stop)
+        return job.set(longest=max([row[2] for row in rows], default=1))
+
+    def _replayed(self, job: Record, cells: Ints) -> Floats:
+        """The `job` stays as it is, so that threads may share it."""
+        values, engine = np.empty((len(cells), job.fields.rows)), Record(ENGINE).fields
+        own = job.copy().set(memory=np.empty(job.fields.longest), cells=cells, out=values)
+        own.fields.engine, own.fields.cell_count = ctypes.addressof(engine), len(cells)
+        replay(engine, own.fields)
         return values.T
 
     def _rates(self, segment: _Segment, samples: Floats, cells: Ints, step: float = 1e-6) -> Floats:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...display._summary import Printable, Summary, Table, quantity
 
@@ -82,10 +82,21 @@ class Energy(Printable):
         return [table, f"residual: {quantity(self.residual, 'J', 2)}"]
 
 
-def total_of(budgets: Iterable[Energy]) -> Energy:
-    sums: list[dict[str, float]] = [{} for _ in TERMS]
-    for budget in budgets:
-        for total, column in zip(sums, budget._columns(), strict=True):
-            for block, energy in column.items():
-                total[block] = total.get(block, 0.0) + energy
-    return Energy(*sums)
+class Ledger(NamedTuple):
+    """The order of a list of energies: one in each of the `accounts`, then one stored in each of the `blocks`."""
+
+    accounts: Sequence[tuple[str, str]]
+    blocks: Sequence[str]
+
+    def budget(self, gains: Sequence[float]) -> Energy:
+        columns = {term: dict.fromkeys(self.blocks, 0.0) for term in TERMS[:3]}
+        for (block, term), gain in zip(self.accounts, gains, strict=False):
+            columns[term][block] = gain
+        supplied, useful, dissipated = columns.values()
+        return Energy(supplied, useful, dissipated, dict(zip(self.blocks, gains[len(self.accounts) :], strict=True)))
+
+    @classmethod
+    def of(cls, columns: Sequence[Mapping[str, float]]) -> tuple[Ledger, list[float]]:
+        """For the four columns of a budget, with their energies in its order."""
+        accounts = [(block, term) for term, column in zip(TERMS[:3], columns, strict=False) for block in column]
+        return cls(accounts, list(columns[3])), [energy for column in columns for energy in column.values()]

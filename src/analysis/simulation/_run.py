@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...display.files._files import write_columns
 from ...graph._signals import unknown_signal
 from ...solver._trace import Trace
-from ._energy import TERMS, Energy, total_of
+from ._energy import TERMS, Energy, Ledger
 from ._instant import Instant, instant_of
 
 if TYPE_CHECKING:
@@ -78,8 +78,9 @@ class Span(NamedTuple):
     end: float
     first: int
     stop: int
-    energy: Energy
-    events: tuple[Event, ...]
+    ledger: Ledger
+    gains: Sequence[float]
+    events: Sequence[tuple[float, str, str, float]]
     held: dict[str, float]
 
 
@@ -127,7 +128,8 @@ class Run(Printable):
         return Run(self.name, self._samples, spans, self._main, self._nudge)
 
     def _own(self, values: Floats) -> Floats:
-        return np.concatenate([values[:0], *(values[span.first : span.stop] for span in self._spans)])
+        """A copy of those at the samples of this run."""
+        return np.concatenate([values[span.first : span.stop] for span in self._spans] or [values[:0]])
 
     @functools.cached_property
     def time(self) -> Floats:
@@ -142,8 +144,8 @@ class Run(Printable):
         if signal not in self:
             raise unknown_signal(signal, self.signals)
         if signal not in self._values:
-            self._values[signal] = self._own(self._samples.signal(signal)) + 0.0
-        return self._values[signal].copy()
+            self._values[signal] = self._own(self._samples.signal(signal))
+        return self._values[signal] + 0.0  # A copy, without negative zeros.
 
     def __contains__(self, signal: object) -> bool:
         return isinstance(signal, str) and signal in self._samples.units
@@ -160,7 +162,7 @@ class Run(Printable):
     @property
     def events(self) -> _Events:
         """The log, as a list that prints as a table."""
-        return _Events(event for span in self._spans for event in span.events)
+        return _Events(Event(*event) for span in self._spans for event in span.events)
 
     @property
     def held_by(self) -> dict[str, float]:
@@ -169,7 +171,8 @@ class Run(Printable):
 
     @functools.cached_property
     def energy(self) -> Energy:
-        return total_of(span.energy for span in self._spans)
+        ledger = self._spans[0].ledger if self._spans else Ledger((), ())
+        return ledger.budget([*map(sum, zip(*[span.gains for span in self._spans], strict=True))])
 
     @functools.cached_property
     def phases(self) -> _Phases:
@@ -253,11 +256,11 @@ class Run(Printable):
         stops = np.cumsum([span.stop - span.first for span in self._spans]).tolist()
         spans = [
             {
-                **span._asdict(),
+                **{key: getattr(span, key) for key in ("phase", "start", "end", "held")},
                 "first": stop - (span.stop - span.first),
                 "stop": stop,
-                "energy": span.energy._columns(),
-                "events": [astuple(event) for event in span.events],
+                "energy": span.ledger.budget(span.gains)._columns(),
+                "events": [tuple(event) for event in span.events],
             }
             for span, stop in zip(self._spans, stops, strict=True)
         ]
@@ -274,16 +277,10 @@ class Run(Printable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["version"])
-        spans = [
-            Span(
-                **{
-                    **span,
-                    "energy": Energy(*span["energy"]),
-                    "events": tuple(Event(*event) for event in span["events"]),
-                }
-            )
-            for span in state["spans"]
-        ]
+        spans = []
+        for span in state["spans"]:
+            ledger, gains = Ledger.of(span["energy"])
+            spans.append(Span(**{key: span[key] for key in span if key != "energy"}, ledger=ledger, gains=gains))
         Run.__init__(
             self,
             state["name"],

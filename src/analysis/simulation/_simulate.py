@@ -13,7 +13,7 @@ from ..._limits import check_count
 from ..._types import Floats, Quantity
 from ..._units import listed, positive, to_si, to_si_array
 from ...blocks._block import is_state_dependent
-from ...blocks._statement import ACCOUNTS, Role
+from ...blocks._statement import Role
 from ...display._progress import Progress
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
@@ -28,8 +28,8 @@ from ...solver._state import State
 from ...solver._trace import Trace
 from ._cycle import Cycle, Phase
 from ._effort import check_cycle, check_laws
-from ._energy import Energy
-from ._run import Event, Run, Span
+from ._energy import Energy, Ledger
+from ._run import Run, Span
 from ._settings import Step, apply, goal_of, resolve
 
 _BACKENDS = {"compiled": Integrator, "scipy": SciPyIntegrator}
@@ -95,17 +95,25 @@ def simulate(
             failure.run = recorder.run()
             raise failure from None
     run = recorder.run()
-    if abs(run.energy.residual) > (largest := 1e-15 + _LARGEST_RESIDUAL * recorder.energy_scale):
+    _check_energy(run.energy, recorder)
+    return run
+
+
+def _check_energy(energy: Energy, recorder: Recorder) -> None:
+    residual, least_heat = energy.residual, min(energy.dissipated_by_block.values(), default=0.0)
+    if max(abs(residual), -least_heat) <= _LARGEST_RESIDUAL * recorder.largest_energy:
+        return
+    scale = max(recorder.largest_energy, recorder.driver.most_stored())
+    if abs(residual) > (largest := 1e-15 + _LARGEST_RESIDUAL * scale):
         warn(
-            f"The energy budget is off by {run.energy.residual:.3g} J of {recorder.energy_scale:.3g} J, so this run is "
+            f"The energy budget is off by {residual:.3g} J of {scale:.3g} J, so this run is "
             "less accurate than usual. Lower `rtol`; if that does not help, check the accounts of your own blocks."
         )
-    elif cold := [item for item in run.energy.dissipated_by_block.items() if item[1] < -largest]:
+    elif cold := [item for item in energy.dissipated_by_block.items() if item[1] < -largest]:
         warn(
             f"{cold[0][0]!r} has dissipated {cold[0][1]:.3g} J, which no real block can. Check that "
             "its losses oppose the motion, and that inertias and torques span no more than about ten decades."
         )
-    return run
 
 
 def _model_of(layout: Layout, steps: Sequence[Step]) -> Model:
@@ -152,17 +160,19 @@ class Recorder:
     """Plays phases, and keeps what each one did even if it fails."""
 
     def __init__(self, name: str, driver: Driver, has_begun: bool = False) -> None:
-        self._name, self._driver, self._state = name, driver, driver.state
+        self._name, self.driver, self._state = name, driver, driver.state
         self._spans: list[Span] = []
+        e = driver.state.model.equations
+        self._ledger = Ledger(list(e.powers), list(e.kinetic))
         self._accounts = driver.accounts() if has_begun else []
-        self.phase, self.has_begun, self._largest_energy = "", has_begun, 0.0
+        self.phase, self.has_begun, self.largest_energy = "", has_begun, 0.0
 
     @property
     def time(self) -> float:
         return self._state.time
 
     def play(self, step: Step, initial: Mapping[str, Quantity], last: bool) -> None:
-        driver, state = self._driver, self._state
+        driver, state = self.driver, self._state
         self.phase, start, logged = step.name, state.time, len(driver.log)
         apply(state, step, None if self.has_begun else initial)
         check_laws(state, step.duration or 0.0)
@@ -177,24 +187,17 @@ class Recorder:
             finished = True
         finally:
             driver.close(final=last or not finished)
-            events = (Event(start, step.name, "phase"), *(Event(*change) for change in driver.log[logged:]))
-            self._spans.append(Span(step.name, start, state.time, 0, 0, self._energy(), events, self._held()))
+            events, marks = [(start, step.name, "phase", 0.0), *driver.log[logged:]], driver.trace.marks
+            bounds = marks[-1], driver.trace.count
+            self._spans.append(
+                Span(step.name, start, state.time, *bounds, self._ledger, self._gains(), events, self._held())
+            )
 
-    def _energy(self) -> Energy:
+    def _gains(self) -> list[float]:
         """Since the last phase ended."""
-        e, before, self._accounts = self._state.model.equations, self._accounts, self._driver.accounts()
-        self._largest_energy = max(self._largest_energy, *map(abs, before), *map(abs, self._accounts))
-        gains = [gain if math.isfinite(gain := b - a) else 0.0 for a, b in zip(before, self._accounts, strict=True)]
-        columns = {account: dict.fromkeys(e.kinetic, 0.0) for account in ACCOUNTS}
-        for (block, account), gain in zip(e.powers, gains, strict=False):
-            columns[account][block] = gain
-        supplied, useful, dissipated = columns.values()
-        return Energy(supplied, useful, dissipated, dict(zip(e.kinetic, gains[len(e.powers) :], strict=True)))
-
-    @property
-    def energy_scale(self) -> float:
-        """The largest energy in any account, or in any block at the highest speeds so far."""
-        return max(self._largest_energy, self._driver.most_stored())
+        before, self._accounts = self._accounts, self.driver.accounts()
+        self.largest_energy = max(self.largest_energy, *map(abs, before), *map(abs, self._accounts))
+        return [gain if math.isfinite(gain := b - a) else 0.0 for a, b in zip(before, self._accounts, strict=True)]
 
     def _held(self) -> dict[str, float]:
         state, e = self._state, self._state.model.equations
@@ -213,9 +216,11 @@ class Recorder:
         return held
 
     def run(self) -> Run:
-        trace = self._driver.trace
-        bounds = [*trace.marks, trace.count]
-        spans = [Span(*span[:3], bounds[k], bounds[k + 1], *span[5:]) for k, span in enumerate(self._spans)]
+        trace = self.driver.trace
+        spans = list(self._spans)
+        if trace.thinning:
+            bounds = [*trace.marks, trace.count]
+            spans = [span._replace(first=bounds[k], stop=bounds[k + 1]) for k, span in enumerate(spans)]
         return Run(self._name, trace, spans, _main_signals(trace.model.program), nudge=trace.times is None)
 
 

@@ -8,7 +8,7 @@ from ._lanes import LANES, larger, largest, load, spread, store
 from ._native import floats, helper, inline, ints, kernel, layout
 
 STEPPER = layout(
-    "attempt interpolate cross work stride stiff has_jumps budget steps radius_due peaks measuring "
+    "attempt interpolate cross work stride stiff is_new has_jumps budget steps radius_due peaks measuring "
     "jacobian factors orders vectors has_jacobian "
     "samples width capacity sample_count times time_count",
     "end step longest rtol energy_floor factored_step radius radius_step next_sample spacing thinning phase_start",
@@ -36,14 +36,16 @@ def row(s: Any, index: int) -> int:
 
 @helper
 def clear_rows(e: Any, s: Any) -> None:
-    """Make the work area ready for the present vector. Only the rounding that is carried stays."""
+    """Make the work area ready for the present vector. Within a stretch, the rounding that is carried stays."""
     work, size = floats(s.work), e.vector.size
     for index in range(ROWS):
-        for i in range(0, size + e.guard_count + LANES if index != CARRY else 0, LANES):
+        for i in range(0, size + e.guard_count + LANES if index != CARRY or s.is_new else 0, LANES):
             store(row(s, index), i, spread(1.0 if index == ALLOWED else 0.0))
     for i in range(size):
         work[s.stride * (IS_KIND + ints(e.vector.kinds)[2 * i]) + i] = 1.0
         work[s.stride * PEAKS + i] = floats(s.peaks)[ints(e.vector.state_cells)[i]]
+    if s.is_new:
+        s.is_new = s.has_jacobian = s.radius_due = 0
 
 
 @helper

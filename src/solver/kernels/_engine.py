@@ -33,10 +33,10 @@ MASSLESS = layout("balance count solved cells net_forces mixed mix kicks jacobia
 _CELLS = "speeds accelerations forces paces flags sizes present whens switch_guards scratch zero changing rates"
 _COUNTS = "speed_count constraint_count switch_count curve_count rate_count damper_count force_term_count"
 ENGINE = layout(
-    f"all_rates fused all_laws memory stale terms term_count laws law_count {_CELLS} {_COUNTS} size_offset closing "
+    f"all_rates fused all_laws memory stale terms term_count laws_steer {_CELLS} {_COUNTS} size_offset closing "
     "constraints switches curves periods watched notes old_speeds pieces new_flags new_pieces "
     "guard_count guard_cells guard_sizes guard_flags guard_signs guard_levels",
-    "origin leniency still moved",
+    "leniency still moved",
     plan=PLAN,
     vector=VECTOR,
     massless=MASSLESS,
@@ -45,8 +45,12 @@ ENGINE = layout(
 """`sizes` has the largest speed, force and acceleration before this point, and `present` those with it.
 
 A guard's size is `size_offset` cells after its value. `still` is the slip that counts as none, and
-`moved` the most that a trial has changed the speed of a body with inertia.
+`moved` the most that a trial has changed the speed of a body with inertia. `laws_steer` if a speed
+constraint reads an input that varies. `fused` is the address of the plan's own function, or 0.
 """
+
+TERM_WIDTH = 6
+"""Of `terms`, whose columns are an input's cell, n, ω, the two parts of c, and the time from which τ counts."""
 
 OFFSET, KICK, DIRECTION, AT_REST, AT_UPPER_LIMIT, AT_LOWER_LIMIT, SLIP, FORWARD_OK, BACKWARD_OK, LEADER = range(10)
 PACE, CONSTRAINT_WIDTH = 10, 11

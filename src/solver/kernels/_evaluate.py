@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._engine import ENGINE, FUNCTION, GROUP_WIDTH, pace
+from ._engine import ENGINE, FUNCTION, GROUP_WIDTH, TERM_WIDTH, pace
 from ._native import call, entry, floats, helper, inline, ints, invoke, kernel
 
 
@@ -103,13 +103,12 @@ def install(e: Any) -> None:
 @kernel
 def read_laws(e: Any) -> None:
     """Give each input that has a time law its value and two derivatives."""
-    m, laws, terms = floats(e.memory), ints(e.laws), floats(e.terms)
-    for k in range(e.law_count):
-        m[laws[k]] = m[laws[k] + 1] = m[laws[k] + 2] = 0.0
-    tau = m[0] - e.origin
-    for k in range(0, 5 * e.term_count, 5):
+    m, terms, last = floats(e.memory), floats(e.terms), -1
+    for k in range(0, TERM_WIDTH * e.term_count, TERM_WIDTH):
         cell, omega, real, imaginary = int(terms[k]), terms[k + 2], terms[k + 3], terms[k + 4]
-        power, rate, curvature = 1.0, 0.0, 0.0
+        if cell != last:
+            m[cell] = m[cell + 1] = m[cell + 2] = 0.0
+        tau, power, rate, curvature, last = m[0] - terms[k + 5], 1.0, 0.0, 0.0, cell
         for _ in range(int(terms[k + 1])):
             power, rate, curvature = power * tau, rate * tau + power, curvature * tau + 2 * rate
         wave, slope = real, 0.0
@@ -124,7 +123,7 @@ def read_laws(e: Any) -> None:
 @kernel
 def refresh(e: Any) -> None:
     """Bring all of the memory into line with its time and states."""
-    if e.law_count:
+    if e.term_count:
         read_laws(e)
     if e.massless.solved:
         invoke(e.massless.balance, (e,))

@@ -5,11 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from ._engine import ENGINE
-from ._evaluate import refresh
+from ._evaluate import read_laws, refresh, solve
 from ._native import floats, helper, ints, kernel, layout
 
-REPLAY = layout("engine memory segments segment_count samples width cells cell_count first_fixed stop_fixed out rows")
-"""`engine` and `memory` are addresses to work in. `out` has a column of `rows` values for each of the `cells`."""
+REPLAY = layout(
+    "engine memory longest segments segment_count samples width cells cell_count first_fixed stop_fixed out rows"
+)
+"""`engine` and `memory` are addresses to work in, the latter for the `longest` of the segments' memories.
+
+`out` has a column of `rows` values for each of the `cells`."""
 SEGMENT_WIDTH = 5
 """The addresses of a segment's engine and memory, the length of that, and where its samples start and stop."""
 _ENGINE_WORDS = ENGINE.itemsize // 8
@@ -29,6 +33,15 @@ def _copy_stored(e: Any, r: Any, segment: Any) -> bool:
     return True
 
 
+@helper
+def _is_motion(e: Any, r: Any) -> bool:
+    """Whether the cells are all known once the speeds are, before any force."""
+    for i in range(r.cell_count):
+        if ints(r.cells)[i] >= e.accelerations and not r.first_fixed <= ints(r.cells)[i] < r.stop_fixed:
+            return False
+    return not e.massless.solved
+
+
 @kernel
 def replay(e: Any, r: Any) -> None:
     """`e` is the record at the address `r.engine`."""
@@ -42,6 +55,7 @@ def replay(e: Any, r: Any) -> None:
         for i in range(segment[2]):
             m[i] = floats(segment[1])[i]
         e.memory, e.stale, e.massless.factored, size = r.memory, 1, 0, e.vector.size
+        is_motion = _is_motion(e, r)
         for k in range(segment[3], segment[4]):
             sample = floats(r.samples + 8 * r.width * k)
             m[0] = sample[0]
@@ -50,6 +64,12 @@ def replay(e: Any, r: Any) -> None:
             for i in range(e.switch_count):
                 if m[e.flags + i] != sample[1 + size + i]:
                     m[e.flags + i], e.stale = sample[1 + size + i], 1
-            refresh(e)
+            if is_motion:
+                if e.laws_steer:
+                    read_laws(e)
+                solve(e.velocity, e.plan.velocity, e.memory, e.stale)
+                e.stale = 0
+            else:
+                refresh(e)
             for i in range(r.cell_count):
                 floats(r.out)[r.rows * i + k] = m[ints(r.cells)[i]]
