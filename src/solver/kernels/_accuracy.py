@@ -11,7 +11,8 @@ STEPPER = layout(
     "attempt interpolate cross work stride stiff is_new has_jumps budget steps radius_due peaks measuring "
     "jacobian factors orders vectors has_jacobian "
     "samples width capacity sample_count times time_count",
-    "end step longest rtol energy_floor factored_step radius radius_step next_sample spacing thinning phase_start",
+    "end step growth third longest rtol energy_floor factored_step radius radius_step "
+    "next_sample spacing thinning phase_start",
 )
 
 STATE, SIZES, CARRY, CHANGE, ALLOWED, POINT, RATE, LOW, HIGH, PEAKS, FLOORS = range(11)
@@ -23,6 +24,9 @@ STAGES = DENSE + 7
 """Row STAGES holds the rates at the start of a step, and row END those at its end."""
 END = STAGES + 12
 ROWS = STAGES + 16
+
+MOST_GROWTH = 10.0
+"""Of the step, from one to the next."""
 
 POSITION, SPEED, DEFLECTION, OTHER, ENERGY = range(5)
 
@@ -46,6 +50,7 @@ def clear_rows(e: Any, s: Any) -> None:
         work[s.stride * PEAKS + i] = floats(s.peaks)[ints(e.vector.state_cells)[i]]
     if s.is_new:
         s.is_new = s.has_jacobian = s.radius_due = 0
+        s.growth, s.third = MOST_GROWTH, 0.0
 
 
 @helper
@@ -67,9 +72,10 @@ def allow(e: Any, s: Any, h: float, measured: int) -> None:
     """Fill the row ALLOWED with the error that each variable may make in this step.
 
     A position is held to an absolute error, since it grows without bound. Other variables are
-    held relative to themselves, with a floor from their own past and from their kind. An energy
-    is held relative to its gain over a few steps. Each guard is integrated too, loosely, only so
-    that steps stay short enough to see it move.
+    held relative to themselves, with a floor from their own past and from their kind. Where a
+    vibration passes through zero, its change over a few steps stands for its amplitude. An energy
+    is held relative to its gain. Each guard is integrated too, loosely, only so that steps stay
+    short enough to see it move.
     """
     if measured:
         _set_floors(e, s)
@@ -82,7 +88,8 @@ def allow(e: Any, s: Any, h: float, measured: int) -> None:
     for i in range(0, count, LANES):
         y, change, peak = load(row(s, STATE), i), load(row(s, CHANGE), i), load(row(s, PEAKS), i)
         is_position, is_energy = load(row(s, IS_KIND + POSITION), i), load(row(s, IS_KIND + ENERGY), i)
-        level = larger(larger(peak * 0.01, y), y + change) * (spread(1.0) - is_position - is_energy)
+        level = larger(larger(larger(peak * 0.01, y), y + change), change * 3.0)
+        level = level * (spread(1.0) - is_position - is_energy)
         size = larger(load(row(s, FLOORS), i), level) + load(row(s, IS_KIND + DEFLECTION), i) * rounding
         size = (
             size + larger(zero, change) * is_position + larger(larger(least_gain, peak * h), change) * is_energy * 30.0

@@ -13,6 +13,7 @@ from ._accuracy import (
     END,
     HIGH,
     LOW,
+    MOST_GROWTH,
     SIZES,
     STAGES,
     STATE,
@@ -31,7 +32,6 @@ from ._radius import REACH, estimate_radius
 
 REACHED, PAUSED, VIOLATED, STALE_PLAN, FAILED = range(5)
 MOST_SAMPLES_PER_STEP = 200
-_FADING = 0.8
 _MEASURED_EVERY = 8
 """Steps, where a plan has a function of its own. Sizes that lag behind only make the tolerances tighter."""
 
@@ -110,8 +110,24 @@ def _accumulate(e: Any, s: Any) -> None:
 
 
 @helper
+def _step_factor(s: Any, error: float) -> float:
+    """A vibration's error comes and goes within each cycle, so an explicit step gathers pace only slowly."""
+    root = math.sqrt(math.sqrt(error + 1e-30))
+    wanted = min(MOST_GROWTH, max(0.1, 0.9 / root if s.stiff else 0.8 / math.sqrt(root)))
+    factor = min(wanted, s.growth)
+    s.growth = (
+        MOST_GROWTH
+        if s.stiff
+        else factor + 0.1 * (wanted - factor)
+        if factor < wanted or wanted == MOST_GROWTH
+        else 1.01
+    )
+    return float(factor)
+
+
+@helper
 def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
-    start, peak, growth = t, 0.0, 10.0
+    start = t
     while t < s.end:
         if s.steps >= s.budget or (not s.times and s.sample_count + MOST_SAMPLES_PER_STEP + 2 > s.capacity):
             return PAUSED, t
@@ -124,20 +140,16 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         h = later - t
         s.measuring = not e.fused or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
         error = invoke(s.attempt, (e, s, t, h))
-        # A vibration's error comes and goes within each cycle, so the step grows only as its peaks allow.
-        peak = max(error, _FADING * peak) if error <= 1 else peak
-        root = math.sqrt(math.sqrt(max(error, peak) + 1e-30))
-        factor = min(growth, max(0.1, 0.9 / (root if s.stiff else math.sqrt(root))))
+        factor = _step_factor(s, error)
         # No step is short enough for a jump, or for a start like that of √t.
         unavoidable = (s.has_jumps or t == start) and h < 1e-11 * max(abs(t), 1e-2) and math.isfinite(error)
         if error > 1 and not unavoidable:
-            s.step, growth = h * factor, 1.0
+            s.step, s.growth = h * factor, 1.0
             if s.step < 2e-15 * max(abs(t), 1e-5):
                 return FAILED, t
             continue
         if not (s.stiff and 1 <= factor <= 1.2):
             s.step = max(h * factor, s.step if unavoidable or (later == s.end and factor >= 1) else 0.0)
-        growth = 10.0
 
         if later == s.end:
             note_stops(e, s)

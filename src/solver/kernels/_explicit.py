@@ -87,7 +87,12 @@ def attempt(e: Any, s: Any, t: float, h: float) -> float:
     fifth, third = largest(worst5), largest(worst3)
     if not (fifth < 1e150 and is_number(probe)):
         return math.inf
-    return h * fifth * fifth / math.sqrt(fifth**2 + 0.01 * third**2) if fifth > 1e-150 else 0.0
+    # In a vibration, the estimate of third order passes through zero where the true error has no peak.
+    third = max(third, min(s.third, 10 * third))
+    error = h * fifth * fifth / math.sqrt(fifth**2 + 0.01 * third**2) if fifth > 1e-150 else 0.0
+    if error <= 1:
+        s.third = 0.9 * third
+    return error
 
 
 @entry(ENGINE, STEPPER, float, float)
