@@ -1,22 +1,19 @@
-"""Runs a state forward through its events, and logs them."""
+"""Runs a state forward through its events."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import MachineError, listing, warn
+from .._errors import MachineError, listing
 from .._limits import MOST_EVENTS
-from ..blocks._statement import Role
 from ._goal import Goal
 from ._guards import NOTHING
 from ._integrator import Integrator
-from ._plan import Mode
+from ._log import Log
 from ._settling import remove_drift, settle
-from ._state import Discrete
 from .kernels import _advance as stepping
 from .kernels._engine import RELATIVE_ZERO
 from .kernels._trials import is_finite
@@ -26,28 +23,14 @@ _CHATTER = 1000
 _EFFORT_OF_AN_EVENT = 200
 _NEAR = 500 * RELATIVE_ZERO
 
-_KINDS = {mode: "release" if mode is Mode.OFF else "slip" if mode.slides else "stick" for mode in Mode}
-
-
-class Change(NamedTuple):
-    """An entry of the log. Where a spell of slipping ends, `heat` is what its block dissipated in it."""
-
-    time: float
-    block: str
-    kind: str
-    heat: float
-
 
 class Driver:
     def __init__(self, integrator: Integrator, report: Callable[[float], None]) -> None:
         self.integrator, self.state, self.trace = integrator, integrator.state, integrator.trace
-        self.log: list[Change] = []
+        self.log = Log(self.state)
         self._report = report
         self._next_break = self._law_break = math.inf
         self._ticks = [0] * len(self.state.model.periods)
-        self._logged: Discrete | None = None
-        self._warned: set[str] = set()
-        self._slip_heat: dict[int, float] = {}
         self.stops = self._recent = 0
         self._recent_since = 0.0
         self._is_open = False
@@ -62,11 +45,11 @@ class Driver:
         kicked = settle(state, replan)
         if self._ticks and self._tick():
             kicked += settle(state)
-        if self._logged is None:
+        if self.log.last is None:
             state.memory[state.program.energy_cells] = 0.0
-        if kicked or self._logged is None:
+        if kicked or self.log.last is None:
             self.integrator.note_energy()
-        self._note(kicked)
+        self.log.note(kicked)
 
     def _tick(self) -> bool:
         state, program = self.state, self.state.program
@@ -125,7 +108,7 @@ class Driver:
 
     def _open(self, goal: Goal | None) -> None:
         self.integrator.prepare(NOTHING if goal is None else goal.watch)
-        self.trace.open_segment(self.state, self._logged or self.state.discrete())
+        self.trace.open_segment(self.state, self.log.last or self.state.discrete())
         self._is_open = True
 
     def _check_headway(self, steps: int) -> None:
@@ -139,7 +122,11 @@ class Driver:
             e = state.model.equations
             guards = zip(e.switch_owners, state.program.switch_guards, strict=True)
             near = [owner for owner, (at, size) in guards if 0 < abs(state.memory[at]) < _NEAR * state.memory[size]]
-            blocks = [change.block for change in self.log[-4:] if change.time >= self._recent_since] or near or e.owners
+            blocks = (
+                [change.block for change in self.log.changes[-4:] if change.time >= self._recent_since]
+                or near
+                or e.owners
+            )
             raise MachineError(
                 f"{listing(blocks)} switches back and forth without end. For a torque that opposes the speed, use "
                 "Friction or Load, which can stick; otherwise smooth the jump, or shorten the run."
@@ -169,45 +156,6 @@ class Driver:
             f"The motion of {wildest or 'a signal'!r} grows without bound, or changes too abruptly to follow. "
             "Check the formulas and the feedback that act on it."
         )
-
-    def _note(self, kicked: list[int]) -> None:
-        state, e = self.state, self.state.model.equations
-        now, before = state.discrete(), self._logged
-        self._logged = now
-        if now == before and not kicked:
-            return
-        for j in dict.fromkeys(kicked if before is not None else ()):
-            self._add(e.owners[j], "impact")
-            if e.constraints[j].friction is None:
-                self._warn_once(
-                    f"The speed that {e.owners[j]!r} imposes jumps, which takes an infinite torque.",
-                    " The energy is counted, but no torque signal shows it. Use md.ramp for a real drive.",
-                )
-        for k, switch in enumerate(e.switches if before is None or now.flags != before.flags else ()):
-            if switch.events is not None and before is not None and now.flags[k] != before.flags[k]:
-                self._add(e.switch_owners[k], switch.events[0 if now.flags[k] else 1])
-            if switch.complaint is not None and now.flags[k]:
-                if switch.fatal:
-                    raise MachineError(f"In block {e.switch_owners[k]!r}, {switch.complaint}.")
-                self._warn_once(f"In block {e.switch_owners[k]!r}, {switch.complaint}.")
-        for j in state.program.contacts:
-            was = Mode.OFF if before is None else before.modes[j]
-            if was is now.modes[j] or (old := _KINDS[was]) == (new := _KINDS[now.modes[j]]) == "stick":
-                continue
-            total = state.memory.item(state.program.heat_cells.get(e.owners[j], state.program.zero))
-            heat = total - self._slip_heat.get(j, total) if old == "slip" else 0.0
-            if new != old:
-                self._slip_heat[j] = total
-            if e.constraints[j].role is not Role.MESH_LOSS or before is not None:
-                self._add(e.owners[j], "reverse" if new == old else new, heat if new != old else 0.0)
-
-    def _add(self, block: str, kind: str, heat: float = 0.0) -> None:
-        self.log.append(Change(self.state.time, block, kind, heat))
-
-    def _warn_once(self, message: str, advice: str = "") -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            warn(f"At t = {self.state.time:.6g} s: {message}{advice}")
 
     def most_stored(self) -> float:
         """The largest energy that a block would store here, at rest or at the highest speeds so far."""

@@ -126,16 +126,13 @@ class State:
         self.station = station = self.model.station(self.modes, self.memory, fresh)
         self.plan = plan = station.plan
         if engine.kept.get("plan") is not station.record:
-            self._make_room(program.length + len(plan.scratch_values))
+            if (length := program.length + len(plan.scratch_values)) > len(self.memory):
+                self.memory = np.concatenate([self.memory, np.zeros(length)])
+                engine.set(memory=self.memory)
             if plan.massless:
                 engine.set(drift=self.model.linked(program.drift))
             engine.set(plan=station.record)
         kernels.install(engine.fields)
-
-    def _make_room(self, length: int) -> None:
-        if length > len(self.memory):
-            self.memory = np.concatenate([self.memory, np.zeros(length)])
-            self.engine.set(memory=self.memory)
 
     def refresh(self) -> None:
         """Solve for everything that follows from the time and the states."""

@@ -36,9 +36,10 @@ class _Segment:
     plan: Plan
     discrete: Discrete
 
-    def cells(self, which: str) -> Ints:
-        """The "state_cells" of the integrated vector, or their "rate_cells"."""
-        cells: Ints = self.engine.kept["vector"].kept[which]
+    @property
+    def rate_cells(self) -> Ints:
+        """Of the integrated vector."""
+        cells: Ints = self.engine.kept["vector"].kept["rate_cells"]
         return cells
 
 
@@ -131,7 +132,7 @@ class Trace:
         segment = next(segment for segment in reversed(self._segments) if segment.start <= sample)
         row = self.samples[sample : sample + 1].copy()
         if time > row[0, 0]:
-            ends, cells = self.samples[sample : sample + 2], segment.cells("rate_cells")
+            ends, cells = self.samples[sample : sample + 2], segment.rate_cells
             own = slice(1, 1 + len(cells))
             curve = CubicHermiteSpline(ends[:, 0], ends[:, own], self._evaluate(segment, ends, cells))
             row[0, 0], row[0, own] = time, curve(time)
@@ -178,7 +179,7 @@ class Trace:
 
     def _rates(self, segment: _Segment, samples: Floats, cells: Ints, step: float = 1e-6) -> Floats:
         """Central differences along the motion, for the accelerations that the equations leave open."""
-        rate_cells = segment.cells("rate_cells")
+        rate_cells = segment.rate_cells
         samples = samples.copy()
         samples[:, 1 + len(rate_cells) + len(self.model.program.flags) :] = 0.0
         direction = np.zeros_like(samples)

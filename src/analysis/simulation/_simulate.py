@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +11,6 @@ from ..._limits import check_count
 from ..._types import Floats, Quantity
 from ..._units import listed, positive, to_si, to_si_array
 from ...blocks._block import is_state_dependent
-from ...blocks._statement import Role
 from ...display._progress import Progress
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
@@ -21,20 +18,18 @@ from ...graph._signals import unknown_signal
 from ...solver._driver import Driver
 from ...solver._integrator import Integrator, Options
 from ...solver._model import Model, model_for
-from ...solver._plan import Mode
-from ...solver._program import Program
 from ...solver._scipy import SciPyIntegrator
 from ...solver._state import State
 from ...solver._trace import Trace
 from ._cycle import Cycle, Phase
-from ._effort import check_cycle, check_laws
-from ._energy import Energy, Ledger
-from ._run import Run, Span
-from ._settings import Step, apply, goal_of, resolve
+from ._effort import check_cycle
+from ._energy import Energy
+from ._recorder import Recorder
+from ._run import Run
+from ._settings import Step, apply, resolve
 
 _BACKENDS = {"compiled": Integrator, "scipy": SciPyIntegrator}
 _METHODS = ("auto", "explicit", "stiff")
-_AT_REST = (Mode.HELD, Mode.AT_LOWER, Mode.AT_UPPER)
 _LARGEST_RESIDUAL = 1e-5
 _MOST_VALUES = 500_000_000
 
@@ -78,12 +73,8 @@ def simulate(
             machine.name, Driver(_BACKENDS[backend](State(model, cycle.duration), trace, options), bar.show)
         )
         try:
-            for count in range(cycle.repeat * len(steps)):
-                recorder.play(
-                    steps[count % len(steps)],
-                    {} if initial is None else initial,
-                    count == cycle.repeat * len(steps) - 1,
-                )
+            for count in range(total := cycle.repeat * len(steps)):
+                recorder.play(steps[count % len(steps)], {} if initial is None else initial, count == total - 1)
         except KeyboardInterrupt as interrupt:
             interrupt.run = recorder.run()  # type: ignore[attr-defined]
             raise
@@ -154,93 +145,3 @@ def _output_times(times: Any, duration: float | None, model: Model) -> Floats:
     if duration is not None and values[-1] > duration * (1 + 1e-12):
         raise MachineError(f"`times` go on to {values[-1]:g} s, but the run ends at {duration:g} s. Lengthen the run.")
     return values
-
-
-class Recorder:
-    """Plays phases, and keeps what each one did even if it fails."""
-
-    def __init__(self, name: str, driver: Driver, has_begun: bool = False) -> None:
-        self._name, self.driver, self._state = name, driver, driver.state
-        self._spans: list[Span] = []
-        e = driver.state.model.equations
-        self._ledger = Ledger(list(e.powers), list(e.kinetic))
-        self._accounts = driver.accounts() if has_begun else []
-        self.phase, self.has_begun, self.largest_energy = "", has_begun, 0.0
-
-    @property
-    def time(self) -> float:
-        return self._state.time
-
-    def play(self, step: Step, initial: Mapping[str, Quantity], last: bool) -> None:
-        driver, state = self.driver, self._state
-        self.phase, start, logged = step.name, state.time, len(driver.log)
-        apply(state, step, None if self.has_begun else initial)
-        check_laws(state, step.duration or 0.0)
-        driver.settle()
-        if not self.has_begun:
-            self._accounts, self.has_begun = driver.accounts(), True
-        driver.trace.marks.append(driver.trace.count)
-        finished = False
-        try:
-            goal = None if step.until is None else goal_of(state, step.until)
-            driver.run(start + (step.duration or 0.0) if goal is None else goal.end, goal)
-            finished = True
-        finally:
-            driver.close(final=last or not finished)
-            events, marks = [(start, step.name, "phase", 0.0), *driver.log[logged:]], driver.trace.marks
-            bounds = marks[-1], driver.trace.count
-            self._spans.append(
-                Span(step.name, start, state.time, *bounds, self._ledger, self._gains(), events, self._held())
-            )
-
-    def _gains(self) -> list[float]:
-        """Since the last phase ended."""
-        before, self._accounts = self._accounts, self.driver.accounts()
-        self.largest_energy = max(self.largest_energy, *map(abs, before), *map(abs, self._accounts))
-        return [gain if math.isfinite(gain := b - a) else 0.0 for a, b in zip(before, self._accounts, strict=True)]
-
-    def _held(self) -> dict[str, float]:
-        state, e = self._state, self._state.model.equations
-        held = {}
-        for j, (_, *rooms) in state.program.contact_guards.items():
-            if state.modes[j] in _AT_REST and (laws := e.constraints[j].friction) is not None:
-                limited = [
-                    room for room, limit in zip(rooms, (laws.upper, laws.lower), strict=True) if limit is not None
-                ]
-                margin = max(0.0, min(state.memory.item(room.value) for room in limited))
-                if (
-                    e.constraints[j].role is Role.CONTACT
-                    or abs(state.memory[state.program.forces[j]]) > 1e-9 * state.sizes[1]
-                ):
-                    held[e.owners[j]] = margin
-        return held
-
-    def run(self) -> Run:
-        trace = self.driver.trace
-        spans = list(self._spans)
-        if trace.thinning:
-            bounds = [*trace.marks, trace.count]
-            spans = [span._replace(first=bounds[k], stop=bounds[k + 1]) for k, span in enumerate(spans)]
-        return Run(self._name, trace, spans, _main_signals(trace.model.program), nudge=trace.times is None)
-
-
-@functools.lru_cache(maxsize=16)
-def _main_signals(program: Program) -> list[str]:
-    """The speeds of up to four shafts, the efforts of what drives, works, grips or deflects, and the power drawn."""
-    e = program.equations
-    blocks = list(e.kinetic)
-    by_node = {e.only_nodes[b]: b for b in reversed(blocks) if b in e.only_nodes and e.kinetic[b] != 0}
-    bodies = [by_node[node] for node in range(len(e.names)) if node in by_node] or e.names
-    working = [b for b in blocks if (b, "supplied") in e.powers or (b, "useful") in e.powers]
-    engaging = [
-        b for b, c in zip(e.owners, e.constraints, strict=True) if c.friction is not None and c.friction.engages
-    ]
-    elastic = [b for b in blocks if e.potential[b] != 0]
-    efforts = [f"{b}.{q}" for b in (*working, *engaging, *elastic) for q in ("torque", "force")]
-    groups = (
-        [f"{name}.speed" for name in bodies[:3] + bodies[3:][-1:]],
-        list(dict.fromkeys(efforts)),
-        (f"{b}.input_power" if f"{b}.input_power" in e.signals else f"{b}.power" for b in working),
-    )
-    main = [name for group in groups for name in itertools.islice(filter(e.signals.__contains__, group), 4)]
-    return main or list(itertools.islice(e.signals, 4))

@@ -10,9 +10,9 @@ import numpy as np
 from ..._errors import MachineError
 from ..._types import Floats
 from ...display._summary import Summary, Table, Value, quantity
+from ..simulation._recorder import Recorder
 from ..simulation._run import Run
 from ..simulation._settings import Step
-from ..simulation._simulate import Recorder
 from ._measures import Spectrum
 from ._period_map import PeriodMap, Shot
 from ._quadrature import extremes_of, mean_of, nodes_between
