@@ -17,12 +17,13 @@ import symengine as se
 from .._types import Expr
 from ..blocks._statement import TIME
 from ._cells import symbols_in
-from ._listing import Listing, MachineCode, Operand, UnlistedError
+from ._listing import Listing, MachineCode, Operand, Place, UnlistedError
 from ._plan import Plan
 from ._program import Program
-from ._stage_loop import STAGE_TIME, stage_loop, stage_state
+from ._stage_loop import stage_loop
 
 _MOST_OPERATIONS = 300
+_ELAPSED = se.Symbol("elapsed in the step")
 
 
 class Wiring(NamedTuple):
@@ -79,14 +80,24 @@ def _compile(program: Program, shape: _Shape, wiring: Wiring) -> MachineCode | N
     values = [m[cell] for cell in wiring.rates]
     for k, cell in enumerate(wiring.guards):
         sign, level = se.Symbol(f"sign {k}"), se.Symbol(f"level {k}")
-        listing.known |= {sign: listing.load("%signs", k, False), level: listing.load("%levels", k, False)}
+        listing.known |= {sign: listing.load("%signs", k), level: listing.load("%levels", k)}
         values.append(sign * (m[cell] - level))
-    listing.known |= {symbols[cell]: Operand(1, stage_state(i)) for i, cell in enumerate(wiring.core)}
-    listing.known[TIME] = Operand(1, STAGE_TIME)
-    read, varying = symbols_in(values) - listing.known.keys(), {law + k for law in wiring.laws for k in range(3)}
-    listing.known |= {x: listing.load("%memory", cell, cell in varying) for cell, x in enumerate(symbols) if x in read}
+    early = {0, *(law + k for law in wiring.laws for k in range(3))}
+    read, moving = symbols_in(values), {symbols[cell] for cell in (*early, *wiring.core)}
+    for cell, symbol in enumerate(symbols):
+        if symbol in read and cell and cell not in wiring.core:
+            listing.known[symbol] = listing.load("%memory", cell, Place.EARLY if cell in early else Place.BEFORE)
+    listing.known |= {TIME: Operand(Place.EARLY, 0, "%time"), _ELAPSED: Operand(Place.EARLY, 0, "%elapsed")}
     try:
+        summed = []
+        for i, (cell, rate) in enumerate(zip(wiring.core, values, strict=False)):
+            if moving.isdisjoint(rate.free_symbols):  # Such as the angle of a shaft at a prescribed speed.
+                listing.known[start := se.Symbol(f"start {i}")] = listing.load("%start", i)
+                listing.known[symbols[cell]] = listing.operand(start + _ELAPSED * rate)
+            else:
+                listing.known[symbols[cell]] = Operand(Place.LATE, 0, f"%state{i}")
+                summed.append(i)
         results = [listing.operand(value).name for value in values]
     except UnlistedError:
         return None
-    return stage_loop(listing, len(wiring.core), results, bool(wiring.laws))
+    return stage_loop(listing, summed, results, bool(wiring.laws))

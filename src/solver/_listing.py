@@ -1,19 +1,23 @@
 """Writes expressions as LLVM instructions for the body of a loop, and turns such text into machine code.
 
-Each value is worked out once, and before the loop if it does not change there.
+Each value is worked out once, at the earliest `Place` that has all that it needs.
 """
 
 from __future__ import annotations
 
 import contextlib
+import enum
 import functools
 import itertools
 import math
 import struct
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
+import numpy as np
 import symengine as se
+from numpy.polynomial import chebyshev
 
 from .._types import Expr
 
@@ -21,22 +25,45 @@ _INTRINSICS = {se.Abs: "fabs", se.floor: "floor", se.ceiling: "ceil", se.log: "l
 _LIBRARY = (se.tan, se.asin, se.acos, se.atan, se.atan2, se.sinh, se.cosh, se.tanh)
 _CALLS = {kind: f"llvm.{name}.f64" for kind, name in _INTRINSICS.items()} | {kind: kind.__name__ for kind in _LIBRARY}
 _COMPARISONS = {se.StrictLessThan: "olt", se.LessThan: "ole", se.Equality: "oeq", se.Unequality: "une"}
-_SERIES_TERMS = 15
 
 
 class UnlistedError(Exception):
     """An expression has a function that a `Listing` does not know."""
 
 
-class Operand(NamedTuple):
-    """`delay` counts the operations in the loop that it waits for, so it is 0 for what is known before."""
+class Place(enum.IntEnum):
+    """Where a value can first be worked out: before the loop, once a pass knows its time, or once it has its states."""
 
+    BEFORE, EARLY, LATE = range(3)
+
+
+class Operand(NamedTuple):
+    """`delay` counts the operations that it waits for."""
+
+    place: Place
     delay: int
     name: str
 
 
+def _constant(value: float) -> Operand:
+    return Operand(Place.BEFORE, 0, number(value))
+
+
 def number(value: float) -> str:
     return "0x" + struct.pack(">d", value).hex()
+
+
+@functools.cache
+def _series(first: int) -> list[float]:
+    """Every other coefficient, from the power `first` on, of the cosine or the sine of up to half a turn.
+
+    Taylor's series is shortened by Chebyshev's polynomials, in exact fractions.
+    """
+    orders = range(first, 34, 2)
+    terms = np.zeros(orders[-1] + 1, dtype=object)
+    terms[first::2] = [(-1) ** (n // 2) * Fraction(math.pi) ** n / math.factorial(n) for n in orders]
+    shortened = chebyshev.cheb2poly(chebyshev.poly2cheb(terms)[:22])
+    return [float(term * 2**n) for n, term in enumerate(shortened)][first::2]
 
 
 class Listing:
@@ -44,24 +71,23 @@ class Listing:
 
     def __init__(self) -> None:
         self.known: dict[Expr, Operand] = {}
-        self.before: list[str] = []
-        self.within: list[str] = []
+        self.lines: dict[Place, list[str]] = {place: [] for place in Place}
         self.declarations: dict[str, None] = {}
         self._written: dict[str, Operand] = {}
 
-    def load(self, pointer: str, index: int, changes: bool) -> Operand:
-        place = self._write(f"getelementptr double, double* {pointer}, i64 {index}", 0)
-        return self._write(f"load double, double* {place.name}", int(changes))
+    def load(self, pointer: str, index: int, place: Place = Place.BEFORE) -> Operand:
+        address = self._write(f"getelementptr double, double* {pointer}, i64 {index}", Place.BEFORE, 0)
+        return self._write(f"load double, double* {address.name}", place, 0)
 
-    def _write(self, instruction: str, delay: int) -> Operand:
+    def _write(self, instruction: str, place: Place, delay: int) -> Operand:
         if instruction not in self._written:
-            result = self._written[instruction] = Operand(delay, f"%v{len(self._written)}")
-            (self.within if delay else self.before).append(f"{result.name} = {instruction}")
+            result = self._written[instruction] = Operand(place, delay, f"%v{len(self._written)}")
+            self.lines[place].append(f"{result.name} = {instruction}")
         return self._written[instruction]
 
     def _apply(self, template: str, *operands: Operand) -> Operand:
-        delay = max(operand.delay for operand in operands)
-        return self._write(template.format(*(operand.name for operand in operands)), delay and delay + 1)
+        place, delay, _ = max(operands)
+        return self._write(template.format(*(operand.name for operand in operands)), place, delay + 1)
 
     def _call(self, function: str, *operands: Operand) -> Operand:
         self.declarations[f"declare double @{function}({', '.join(['double'] * len(operands))})"] = None
@@ -82,9 +108,9 @@ class Listing:
     def _translate(self, expression: Expr) -> Operand:
         kind, arguments = type(expression), expression.args
         if expression is se.true or expression is se.false:
-            return Operand(0, str(expression).lower())
+            return Operand(Place.BEFORE, 0, str(expression).lower())
         if not arguments and expression.is_number and expression.is_real:
-            return Operand(0, number(float(expression)))
+            return _constant(float(expression))
         if kind is se.Pow:
             return self._power(*arguments)
         if kind in (se.sin, se.cos):
@@ -132,11 +158,9 @@ class Listing:
         def product(left: Operand, right: Operand) -> Operand:
             return self._apply("fmul contract double {}, {}", left, right)
 
-        turns = product(self.operand(angle), Operand(0, number(1 / math.tau)))
+        turns = product(self.operand(angle), _constant(1 / math.tau))
         rest = self._apply("fsub double {}, {}", turns, self._call("llvm.rint.f64", turns))
-        orders = range(first, 2 * _SERIES_TERMS, 2)
-        terms = [Operand(0, number((-1) ** (n // 2) * math.tau**n / math.factorial(n))) for n in orders]
-        power = rest
+        terms, power = [_constant(term) for term in _series(first)], rest
         while len(terms) > 1:
             power = product(power, power)
             pairs = itertools.zip_longest(terms[::2], terms[1::2])
