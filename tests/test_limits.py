@@ -12,6 +12,7 @@ from pytest import approx
 
 import machdyn as md
 from machdyn import blocks as b
+from machdyn.display.files import _data_table
 
 ROTOR = line(b.Motor("motor", inertia=1, torque=1))
 BAR = md.four_bar("bar", crank=0.1, coupler=0.35, rocker=0.25, ground=0.3, masses={"crank": 1})
@@ -99,6 +100,15 @@ def test_a_file_that_is_too_large_is_refused(tmp_path):
         file.truncate(250_000_001)
     with pytest.raises(md.MachineError, match="250 MB"):
         md.read_table(tmp_path / "huge.csv")
+
+
+def test_a_table_with_too_many_cells_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(_data_table, "MOST_TABLE_CELLS", 1000)
+    (path := tmp_path / "wide.csv").write_text("a1,b1,c1,d1\n" + "1,2,3,4\n" * 250)
+    assert len(md.read_table(path)["d1"]) == 250
+    path.write_text(path.read_text() + "1,2,3,4\n")
+    with pytest.raises(md.MachineError, match="more than 1,000 cells"):
+        md.read_table(path)
 
 
 def test_a_hundred_thousand_blocks_are_allowed():

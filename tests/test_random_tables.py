@@ -1,9 +1,10 @@
-"""A table in any style gives exactly the numbers that were written, or is refused."""
+"""A table in any style gives exactly the numbers that were written, or is refused, or warns of its guess."""
 
 import csv
 import io
 import math
 import random
+import warnings
 import zipfile
 from decimal import Decimal
 
@@ -38,10 +39,12 @@ def folder(tmp_path_factory):
 
 
 def read(path, data, **options):
+    """None for a refusal, and for a guess that is warned of."""
     path.write_bytes(data)
     try:
-        return md.read_table(path, **options)
-    except md.MachineError:
+        with warnings.catch_warnings(action="error", category=md.MachineWarning):
+            return md.read_table(path, **options)
+    except (md.MachineError, md.MachineWarning):
         return None
 
 
@@ -202,3 +205,11 @@ def test_layouts_that_invite_a_wrong_number(folder, text, options, expected):
 def test_a_space_within_a_unit_does_not_split_one_column_in_two(folder):
     table = read(folder / "one.csv", "inertia[kg m²]\n8 364,8\n9 001,7\n".encode())
     assert table["inertia"] == pytest.approx([8364.8, 9001.7])
+
+
+@pytest.mark.parametrize("text", ['"a","b"\n"1","-5.771"\n', "a,b\n1,-5.771\n", "a b\n1 -5.771\n"])
+def test_a_point_that_may_group_thousands_is_warned_of(folder, text):
+    (path := folder / "point.csv").write_text(text)
+    with pytest.warns(md.MachineWarning, match="line 2 has '-5.771' under 'b'.*decimal="):
+        assert md.read_table(path)["b"] == -5.771
+    assert [read(path, text.encode(), decimal=mark)["b"] for mark in ".,"] == [-5.771, -5771]

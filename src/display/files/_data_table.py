@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import contextlib
 import itertools
 import os
 import re
@@ -14,17 +15,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._errors import MachineError, suggestion
+from ..._limits import MOST_TABLE_BYTES, MOST_TABLE_CELLS
 from ..._types import Floats
 from .._shown_units import shown
 from .._summary import Printable, Summary, Table
 from ._headers import Conversion, conversion, is_unit, split_header, stated_conversion
 from ._numbers import Column, decimal_mark, holds_numbers, is_number, values_of, with_switches
-from ._sheets import MOST_BYTES, Row, Sheet, is_comment, open_sheet
+from ._sheets import Row, Sheet, check_size, is_comment
+from ._text_sheets import decode, text_sheet
+from ._workbooks import workbook_sheet
 
 if TYPE_CHECKING:
     import pandas
 
-_MOST_CELLS = 100_000_000
 _ROWS_AT_ONCE = 200
 _MOST_PANELS = 8
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
@@ -144,12 +147,12 @@ def read_table(
         raise MachineError(f"`read_table` takes the path of a file, not {path!r}.")
     if decimal not in (None, ".", ","):
         raise MachineError(f"`decimal` cannot be {decimal!r}. Give '.' or ','.")
-    if header_line is not None and (not isinstance(header_line, int) or not 1 <= header_line <= MOST_BYTES):
+    if header_line is not None and (not isinstance(header_line, int) or not 1 <= header_line <= MOST_TABLE_BYTES):
         raise MachineError(f"`header_line` cannot be {header_line!r}. Give a line number, counted from 1.")
     if not isinstance(units := units or {}, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
         raise MachineError(f"`units` cannot be {units!r}. Give a dictionary such as {{'speed': 'rpm'}}.")
     try:
-        with open_sheet(Path(path).expanduser(), sheet, encoding, header_line, decimal) as found:
+        with _opened(Path(path).expanduser(), sheet, encoding, header_line, decimal) as found:
             named = _named(_columns(found), found.header.line)
         stated = {_find(name, named): unit for name, unit in units.items()}
         if columns is not None:
@@ -170,6 +173,26 @@ def read_table(
         raise MachineError(f"{os.fspath(path)!r} cannot be read: {error}") from None
     unread = {name: _first_text(column) for name, column in named.items() if name not in numeric}
     return DataTable(Path(path).name, values, si_units, unread)
+
+
+@contextlib.contextmanager
+def _opened(
+    path: Path, sheet: str | None, encoding: str | None, header_line: int | None, decimal: str | None
+) -> Iterator[Sheet]:
+    if not path.is_file():
+        near = [other.name for other in itertools.islice(path.parent.glob("*.*"), 1000)]
+        raise MachineError(f"there is no such file. {suggestion(path.name, near) if near else 'Check the path.'}")
+    check_size(path.stat().st_size)
+    data = path.read_bytes()
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise MachineError("it is an xls workbook, or has a password. Save it as xlsx or CSV, without a password.")
+    if data.startswith(b"PK\x03\x04"):
+        with contextlib.ExitStack() as books:
+            yield workbook_sheet(data, sheet, header_line, books)
+    elif sheet is not None:
+        raise MachineError("it is a text file, which has no sheets. Leave out `sheet=`.")
+    else:
+        yield text_sheet(decode(data, encoding), header_line, decimal)
 
 
 def _body(sheet: Sheet) -> Iterator[Row]:
@@ -202,8 +225,8 @@ def _columns(sheet: Sheet) -> list[Column]:
     pieces: list[list[str]] = [[] for _ in headers]
     while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
         lines.extend(row.line for row in batch)
-        if len(lines) * len(headers) > _MOST_CELLS:
-            raise MachineError(f"it has more than {_MOST_CELLS:,} cells. Split it, or thin it out.")
+        if len(lines) * len(headers) > MOST_TABLE_CELLS:
+            raise MachineError(f"it has more than {MOST_TABLE_CELLS:,} cells. Split it, or thin it out.")
         across = itertools.zip_longest(headers, *(row.cells for row in batch), fillvalue="")
         for piece, (_, *cells) in zip(pieces, across, strict=True):
             piece.append("\0".join(cells).replace("\n", "¶").replace("\0", "\n"))

@@ -30,6 +30,7 @@ _SPELLINGS = {
     **{word + plural: word for word in _WORDS.split() for plural in ("", "s")},
     **{"secs": "s", "msec": "ms", "mins": "min", "revs": "rev", "lbs": "lb", "pct": "percent", "per": "/"},
 }
+_ANY_CASE = {spelling.casefold() for spelling in _SPELLINGS}
 _KINDS = {
     "time": r"^t$|time|duration|period|zeit|dauer|temps|tiempo|tempo$|elapsed",
     "speed": r"^[nω]\d*$|speed|veloc|omega|angular|rotation|drehzahl|vitesse",
@@ -131,8 +132,8 @@ def is_unit(text: str) -> bool:
     if re.fullmatch(r"\[.*\]|\(.*\)|-|%|° ?[CF]?", text):
         return True
     words = re.findall(r"[^\W\d]+", text)
-    known = {spelling.casefold() for spelling in _SPELLINGS}
-    return bool(words) and all(word.casefold() in known for word in words) and text not in ("n", "v", "a", "M", "w")
+    is_variable = text in ("n", "v", "a", "M", "w")
+    return bool(words) and all(word.casefold() in _ANY_CASE for word in words) and not is_variable
 
 
 def conversion(header: Header) -> Conversion:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import MachineError
+from ..._errors import MachineError, warn
 from ..._types import Floats
 
 _GROUPING = " \xa0\u202f\u2009'’"
@@ -63,7 +63,7 @@ def holds_numbers(column: Column) -> bool:
 
 
 def decimal_mark(columns: Sequence[Column], given: str | None, implied: str | None) -> str:
-    """The one mark under which every cell is a number."""
+    """The one mark under which every cell is a number. Where both fit and differ, the `implied` one is a guess."""
     misfits = {}
     for mark in given or ".,":
         misfit = next(((column, found) for column in columns if (found := _NOT_IN[mark].search(column.text))), None)
@@ -72,14 +72,23 @@ def decimal_mark(columns: Sequence[Column], given: str | None, implied: str | No
     fitting = [mark for mark in given or ".," if mark not in misfits]
     if not fitting:
         raise MachineError(_why_none_fits(misfits))
-    for column in columns if len(fitting) > 1 else ():
+    if len(fitting) > 1:
+        _check_doubts(columns, implied)
+    return fitting[0]
+
+
+def _check_doubts(columns: Sequence[Column], implied: str | None) -> None:
+    """Refuse a number such as 1.500 that fits either mark, or warn of it if it has the `implied` one."""
+    doubt = "{}, and no number in the file shows whether that marks decimals or thousands."
+    remedy = "Give the decimal mark: decimal=',' or decimal='.'."
+    guessed = None
+    for column in columns:
         for found in _EITHER_WAY.finditer(column.text):
             if implied is None or implied not in found[0]:
-                raise MachineError(
-                    f"{column.cell(found)}, and no number in the file shows whether that marks decimals or thousands. "
-                    "Give the decimal mark: decimal=',' or decimal='.'."
-                )
-    return fitting[0]
+                raise MachineError(f"{doubt.format(column.cell(found))} {remedy}")
+            guessed = guessed or column.cell(found)
+    if guessed:
+        warn(f"In the table, {doubt.format(guessed)} It is taken to mark decimals. {remedy}")
 
 
 def _why_none_fits(misfits: dict[str, tuple[Column, re.Match[str]]]) -> str:
