@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+import numpy as np
 import symengine as se
 
+from ._errors import MachineError
 from ._formulas import Formula
 from ._laws import Table, Use
 from ._types import Expr
 
 _MOST_TURNS = 12
-_CELLS = 180
-"""To a turn. Each is halved further where a switch or a table's corner falls in it."""
+_CELLS, _MOST_CELLS = 89, 100_000
+"""To a turn at first, and in all. Each is halved further where a switch or a table's corner falls in it."""
 _GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 
@@ -70,13 +73,44 @@ def mean_over_turn(source: Formula | Table, use: Use, limits: tuple[float, float
         else:
             yield from (se.expand(at(left + k * width)[0] * (width / 2 / span)) for k in _GAUSS)
 
-    count = _CELLS * min(_MOST_TURNS, math.ceil(span / math.tau)) * (20 if formula.opaque else 1)
-    edges = sorted({span * k / count for k in range(count + 1)} | corners)
-    total = se.Add(*(part for left, right in zip(edges, edges[1:], strict=False) for part in parts(left, right)))
-    if not total.free_symbols and abs(float(total)) < 1e-12 * max(abs(float(at(x)[0])) for x in edges):
-        total = se.Integer(0)
+    def terms(cells: int) -> list[Expr]:
+        edges = sorted({span * k / cells for k in range(cells + 1)} | corners)
+        return [part for left, right in itertools.pairwise(edges) for part in parts(left, right)]
+
+    cells = _CELLS * min(_MOST_TURNS, math.ceil(span / math.tau))
+    # The jumps of a function that was not traced cannot be located.
+    cells, tolerance = (20 * cells, 1e-3) if formula.opaque else (cells, 1e-6)
+    total = _converged(terms, cells, tolerance, use.owner)
     switches = tuple(switch for switch in formula.switches if switch[0] not in swept)
     return Formula(others, total, switches, tables=tuple(table for table in formula.tables if table[0] not in swept))
+
+
+def _converged(terms: Callable[[int], list[Expr]], cells: int, tolerance: float, owner: str) -> Expr:
+    """The sum of the terms, in ever more cells until two sums agree.
+
+    The counts have no large common factor, so no ripple keeps step with the cells of both.
+    """
+    last = None
+    while cells <= _MOST_CELLS:
+        found = terms(cells)
+        samples = np.array([_samples(term) for term in found])
+        sums, sizes = samples.sum(axis=0), np.abs(samples).sum(axis=0)
+        if last is not None and not (np.abs(sums - last) > tolerance * sizes).any():
+            total = se.Add(*found)
+            return total if total.free_symbols or abs(sums[0]) > 1e-12 * sizes[0] else se.Integer(0)
+        last, cells = sums, 2 * cells + 3
+    raise MachineError(
+        f"The formula for {owner} changes too sharply for its mean over a turn to be found. Give it as an md.table "
+        "with a `period`, or give its mean."
+    )
+
+
+def _samples(term: Expr) -> list[complex]:
+    """With its other arguments at two values, for which each flag is once off and once on. NaN where it has none."""
+    if not term.free_symbols:
+        return [float(term)] * 2
+    values = (term.xreplace(dict.fromkeys(term.free_symbols, se.Float(x))).n() for x in (0.3, 1.7))
+    return [complex(value) if value.is_finite else math.nan for value in values]
 
 
 def _period(formula: Formula) -> tuple[str, float] | None:
