@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from .._arguments import check_kind
 from .._errors import MachineError, listing, suggestion
-from .._formulas import Formula, trace
+from .._formulas import Formula
 from .._laws import Grid, Law, Table, Use, bind
 from .._limits import LARGEST, SMALLEST
 from .._stored import FORMAT_VERSION, check_format
+from .._tracing import trace
 from .._units import has_unit, to_si, to_si_array
 from ..display._summary import Printable, Summary
 from ._entries import Entry, entries_of, entry_table

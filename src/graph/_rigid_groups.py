@@ -10,7 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from .._errors import collected_warnings
-from .._formulas import _value, partial
+from .._formulas import evaluate, partial
 from ..blocks._block import Block
 from ..blocks._statement import ONE, Role
 from ..blocks._symbols import Surroundings, port_motions, trace_block
@@ -40,7 +40,7 @@ def _slopes(block: Block) -> list[dict[str | int, float]]:
     values = {x: arbitrary.uniform(0.55, 0.95) for x in sorted({x for s in slips for x in s.free_symbols}, key=str)}
     values |= dict(zip(statement.parameters, statement.values, strict=True))
     rows = [
-        {speeds[x]: _value(partial(slip, x), values) for x in sorted(slip.free_symbols & speeds.keys(), key=str)}
+        {speeds[x]: evaluate(partial(slip, x), values) for x in sorted(slip.free_symbols & speeds.keys(), key=str)}
         for slip in slips
     ]
     return [{key: x for key, x in row.items() if x} for row in rows if all(map(math.isfinite, row.values()))]
