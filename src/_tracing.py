@@ -25,6 +25,8 @@ from ._types import Expr
 from ._units import positive
 
 _ALIASES = {"t": "time", "w": "speed", "omega": "speed", "v": "speed", "theta": "angle", "phi": "angle"}
+_NOT_SI = {"rpm", "rps", "hz", "deg", "degrees", "mm", "ms", "kmh", "kph", "mph", "minutes", "hours"}
+"""Words in the name of an argument which show that the formula expects another unit."""
 _MOST_COMPARISONS = 64
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{name: getattr(se, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt")},
@@ -184,6 +186,11 @@ def _arguments(function: Callable[..., Any], offered: Sequence[str], owner: str)
         names = ["?"]
     matched = tuple(name if name in offered else _ALIASES.get(name, name) for name in names)
     if len(offered) == len(matched) == 1 and matched[0] not in ("time", "speed", "angle", "position", "torque"):
+        if offered[0] != "input" and not _NOT_SI.isdisjoint(names[0].lower().split("_")):
+            raise MachineError(
+                f"The formula for {owner} takes {names[0]!r}, but would get the {offered[0]} in SI units. "
+                f"Write it as `lambda {offered[0]}: ...`, and convert inside it."
+            )
         return (offered[0],)
     for name, argument in zip(names, matched, strict=True):
         if argument not in offered:

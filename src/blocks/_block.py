@@ -267,7 +267,7 @@ class Block(Printable):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed, `name` included. None takes an argument away."""
-        groups = {item.group for key, item in self._declared.items() if key in changes} - {None}
+        groups = {item.group for key, item in self._declared.items() if changes.get(key) is not None} - {None}
         overruled = {key: None for key, item in self._declared.items() if item.group in groups}
         values = {key: value for key, value in {**self._given, **overruled, **changes}.items() if value is not None}
         if "name" in values:

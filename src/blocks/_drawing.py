@@ -116,9 +116,22 @@ class Drawing:
 
     def add(self, kind: str, name: str, **values: Any) -> None:
         self._check_new(name)
-        for key, declared in Part(kind, values).numbers().items():
+        self.parts[name] = part = Part(kind, values)
+        for key, declared in part.numbers().items():
             values[key] = declared._convert(values[key], f"{self.name}.{name}.{key}")
-        self.parts[name] = Part(kind, values)
+        self.check(name)
+
+    def check(self, name: str) -> None:
+        """Refuse a number of a part that would have no effect."""
+        kind, values = self.parts[name]
+        if kind == "link" and values["length"] is not None and len(values["points"]) < 2:
+            raise self.error(f"has one point on {name!r}, so it has no length. Add a second point.")
+        if kind == "mass" and values["inertia"] and values["on"] is None:
+            raise self.error(f"has an inertia for {name!r}, but no body for it to turn with. Name one with `on=`.")
+        if values.get("preload") is not None and (values["free_angle"] is not None or not values["stiffness"]):
+            raise self.error(f"has a preload on {name!r}. Give that spring a stiffness, and no `free_angle`.")
+        if kind == "pin_friction" and values["coefficient"] and not values["radius"]:
+            raise self.error(f"has a `coefficient` for {name!r}, which is at a pin. Give the pin's `radius` too.")
 
     def center(self, value: Any, body: str, points: Sequence[str]) -> str | complex | None:
         if isinstance(value, str):

@@ -135,10 +135,9 @@ class Linkage(Printable):
             names = ends if isinstance(ends, str | tuple) else [ends]
             pair = [drawing.known(end, points, "point on that link called", f"{name}.lengths") for end in names]
             exact[tuple(drawing.known_points(pair, f"{name}.lengths", 2))] = positive(value, "m", f"{owner}.lengths")
-        for first in exact.keys() & {tuple(points[:2]), tuple(points[1::-1])} if length is None else ():
-            length = exact.pop(first)
-        if length is not None and len(points) < 2:
-            raise drawing.error(f"has one point on {name!r}, so it has no length. Add a second point.")
+        for first_two in (tuple(points[:2]), tuple(points[1::-1])):
+            if length is None:
+                length = exact.pop(first_two, None)
         placed = {
             drawing.known(point, points[2:], "third or later point", f"{name}.local"): drawing.pair(at, "m", point)
             for point, at in (local or {}).items()
@@ -201,9 +200,8 @@ class Linkage(Printable):
         """A mass at a point, such as a payload or a counterweight. Its `inertia` turns with the body `on`."""
         drawing = self._drawing
         drawing.known_points([at], repr(name))
-        if inertia and on is None:
-            raise drawing.error(f"has an inertia for {name!r}, but no body for it to turn with. Name one with `on=`.")
-        return self._add("mass", name, at=at, mass=mass, inertia=inertia, on=drawing.known_body(on or GROUND, name))
+        body = None if on is None else drawing.known_body(on, repr(name))
+        return self._add("mass", name, at=at, mass=mass, inertia=inertia, on=body)
 
     # Loads
 
@@ -258,8 +256,6 @@ class Linkage(Printable):
         It is relaxed as drawn, or at the `free_angle` within half a turn of there. Or it is drawn
         with a `preload`, in N·m. Its torque is positive when it turns the first link clockwise.
         """
-        if preload is not None and (free_angle is not None or not stiffness):
-            raise self._drawing.error(f"has a preload on {name!r}. Give that spring a stiffness, and no `free_angle`.")
         laws = {"stiffness": stiffness, "free_angle": free_angle, "preload": preload, "damping": damping}
         return self._add("torsion_spring", name, links=self._two_bodies(links, name), **laws)
 
@@ -291,10 +287,8 @@ class Linkage(Printable):
             if torque or radius or links:
                 raise drawing.error(f"has {name!r} at a slider. Give it a `force`, a `coefficient` or `viscous` only.")
             return self._add("guide_friction", name, force=force, **laws)
-        if force or bool(coefficient) > bool(radius):
-            raise drawing.error(
-                f"has {name!r} at a pin. Give it a `torque`, or a `coefficient` and the pin's `radius`."
-            )
+        if force:
+            raise drawing.error(f"has {name!r} at a pin. Give it a `torque` in place of a `force`.")
         pair = None if links is None else self._two_bodies(links, name)
         return self._add("pin_friction", name, torque=torque, radius=radius, links=pair, **laws)
 

@@ -118,6 +118,7 @@ class LinkageBlock(Block):
             part, argument = key.split(".")
             drawing.parts[part].values[argument] = self._declared[key]._convert(value, f"{self.name}.{key}")
         for name, (_, values) in drawing.parts.items():
+            drawing.check(name)
             if f"{name}.inertia" in changes:
                 values.pop("uniform", None)
             if values.get("uniform"):

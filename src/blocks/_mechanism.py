@@ -114,7 +114,7 @@ class Mechanism:
         self._applied = {name: drawing.parts[name] for name in drawing.names("force", "torque")}
         for name, (kind, values) in drawing.parts.items():
             if kind in (*BODIES, "mass") and (values["mass"] or values["inertia"]):
-                on, body = (values["at"], values["on"]) if kind == "mass" else (name, name)
+                on, body = (values["at"], values["on"] or GROUND) if kind == "mass" else (name, name)
                 place = skeleton.places[on] if kind == "mass" else skeleton.place(name, shapes.center(name))
                 self.masses.append(Mass(on, place, values["mass"], skeleton.angle(body), values["inertia"]))
             elif kind in ("spring", "torsion_spring"):

@@ -9,7 +9,10 @@ from collections.abc import Mapping, Sequence
 from .._errors import MachineError, suggestion
 from .._types import Quantity
 from .._units import positive, to_si
+from ._block import phase_angle
 from ._linkage import Linkage
+
+_ANGLE = phase_angle()
 
 
 def four_bar(
@@ -43,7 +46,7 @@ def four_bar(
 
     low, high = crank_angle(shortest), crank_angle(longest)
     usual = math.pi / 2 if low + 0.01 < math.pi / 2 < high - 0.01 else (low + high) / 2
-    turn = usual if angle is None else to_si(angle, "rad", f"{name}.angle")
+    turn = usual if angle is None else _ANGLE._convert(angle, f"{name}.angle")
     tip = cmath.rect(a, turn)
     diagonal = abs(d - tip)
     if not (diagonal and abs(b - c) <= diagonal * (1 + 1e-14) and diagonal <= (b + c) * (1 + 1e-14)):
@@ -76,8 +79,8 @@ def slider_crank(
     in that direction. `masses` gives the slider its mass, and makes the links uniform bars.
     """
     radius, length = positive(crank, "m", f"{name}.crank"), positive(rod, "m", f"{name}.rod")
-    side, heading = to_si(offset, "m", f"{name}.offset"), to_si(direction, "rad", f"{name}.direction")
-    turn = heading if angle is None else to_si(angle, "rad", f"{name}.angle")
+    side, heading = to_si(offset, "m", f"{name}.offset"), _ANGLE._convert(direction, f"{name}.direction")
+    turn = heading if angle is None else _ANGLE._convert(angle, f"{name}.angle")
     tip, axis = cmath.rect(radius, turn - heading), cmath.rect(1, heading)
     if abs(side - tip.imag) >= length:
         raise MachineError(
