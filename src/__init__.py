@@ -141,9 +141,10 @@ if not _TYPE_CHECKING:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from .app import _analyses
 
-        globals().update({key: getattr(_analyses, key) for key in _analyses.__all__})
-        _publish(globals(), _analyses.__all__)
-        _guard(globals(), _analyses.__all__)
+        analyses = {key: getattr(_analyses, key) for key in __all__ if key not in globals()}
+        globals().update(analyses)
+        _publish(globals(), analyses)
+        _guard(globals(), analyses)
         return globals()[name]
 
 

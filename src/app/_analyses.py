@@ -1,103 +1,63 @@
-"""The public names that need the solver. `machdyn` imports them when one is first used."""
+"""The public names that need the solver. `machdyn` imports them when one is first used.
 
-from ..analysis.design._best_reduction import BestReduction, best_reduction
-from ..analysis.design._flywheel import FlywheelSizing, size_flywheel
-from ..analysis.design._motor_check import MotorCheck, check_motor
-from ..analysis.design._operating_point import operating_point
-from ..analysis.design._operating_result import OperatingPoint
-from ..analysis.linear._damped import DampedModes
-from ..analysis.linear._export import export
-from ..analysis.linear._matrices import Linearization, linearize
-from ..analysis.linear._modes import Modes, modes
-from ..analysis.linear._response import frf, state_space
-from ..analysis.linear._transfer import PolesAndZeros, poles_and_zeros, transfer_function
-from ..analysis.linkages._kinematics import kinematics
-from ..analysis.linkages._linkage_motion import Kinematics
-from ..analysis.linkages._linkage_range import Stroke, inverse_kinematics, reach, stroke
-from ..analysis.linkages._linkage_rest import rest_pose
-from ..analysis.simulation._energy import Energy
-from ..analysis.simulation._instant import Instant
-from ..analysis.simulation._run import Event, Run
-from ..analysis.simulation._simulate import simulate
-from ..analysis.steady._reduce import Reduction, reduce
-from ..analysis.studies._coast_down import CoastDown, coast_down
-from ..analysis.studies._fit import Fit, fit_frf, fit_trace
-from ..analysis.studies._sweep import sweep
-from ..analysis.studies._sweep_result import Sweep
-from ..analysis.symbolic._closed_form import ClosedForm, closed_form
-from ..analysis.vibration._campbell import Campbell, CriticalSpeed, campbell
-from ..analysis.vibration._measures import (
-    Spectrum,
-    decibel_sum,
-    decibels,
-    from_decibels,
-    from_sensor,
-    peak,
-    rms,
-    spectrum,
-)
-from ..analysis.vibration._periodic import periodic
-from ..analysis.vibration._periodic_run import PeriodicRun
-from ..analysis.vibration._vibratory import VibratoryTorque, vibratory_torque
-from ._report import report
+Type checkers take only a name that is imported `as` itself to be passed on.
+"""
 
-__all__ = [
-    "BestReduction",
-    "Campbell",
-    "ClosedForm",
-    "CoastDown",
-    "CriticalSpeed",
-    "DampedModes",
-    "Energy",
-    "Event",
-    "Fit",
-    "FlywheelSizing",
-    "Instant",
-    "Kinematics",
-    "Linearization",
-    "Modes",
-    "MotorCheck",
-    "OperatingPoint",
-    "PeriodicRun",
-    "PolesAndZeros",
-    "Reduction",
-    "Run",
-    "Spectrum",
-    "Stroke",
-    "Sweep",
-    "VibratoryTorque",
-    "best_reduction",
-    "campbell",
-    "check_motor",
-    "closed_form",
-    "coast_down",
-    "decibel_sum",
-    "decibels",
-    "export",
-    "fit_frf",
-    "fit_trace",
-    "frf",
-    "from_decibels",
-    "from_sensor",
-    "inverse_kinematics",
-    "kinematics",
-    "linearize",
-    "modes",
-    "operating_point",
-    "peak",
-    "periodic",
-    "poles_and_zeros",
-    "reach",
-    "reduce",
-    "report",
-    "rest_pose",
-    "rms",
-    "simulate",
-    "size_flywheel",
-    "spectrum",
-    "state_space",
-    "stroke",
-    "sweep",
-    "transfer_function",
-    "vibratory_torque",
-]
+from ..analysis.design._best_reduction import BestReduction as BestReduction
+from ..analysis.design._best_reduction import best_reduction as best_reduction
+from ..analysis.design._flywheel import FlywheelSizing as FlywheelSizing
+from ..analysis.design._flywheel import size_flywheel as size_flywheel
+from ..analysis.design._motor_check import MotorCheck as MotorCheck
+from ..analysis.design._motor_check import check_motor as check_motor
+from ..analysis.design._operating_point import operating_point as operating_point
+from ..analysis.design._operating_result import OperatingPoint as OperatingPoint
+from ..analysis.linear._damped import DampedModes as DampedModes
+from ..analysis.linear._export import export as export
+from ..analysis.linear._matrices import Linearization as Linearization
+from ..analysis.linear._matrices import linearize as linearize
+from ..analysis.linear._modes import Modes as Modes
+from ..analysis.linear._modes import modes as modes
+from ..analysis.linear._response import frf as frf
+from ..analysis.linear._response import state_space as state_space
+from ..analysis.linear._transfer import PolesAndZeros as PolesAndZeros
+from ..analysis.linear._transfer import poles_and_zeros as poles_and_zeros
+from ..analysis.linear._transfer import transfer_function as transfer_function
+from ..analysis.linkages._kinematics import kinematics as kinematics
+from ..analysis.linkages._linkage_motion import Kinematics as Kinematics
+from ..analysis.linkages._linkage_range import Stroke as Stroke
+from ..analysis.linkages._linkage_range import inverse_kinematics as inverse_kinematics
+from ..analysis.linkages._linkage_range import reach as reach
+from ..analysis.linkages._linkage_range import stroke as stroke
+from ..analysis.linkages._linkage_rest import rest_pose as rest_pose
+from ..analysis.simulation._energy import Energy as Energy
+from ..analysis.simulation._instant import Instant as Instant
+from ..analysis.simulation._run import Event as Event
+from ..analysis.simulation._run import Run as Run
+from ..analysis.simulation._simulate import simulate as simulate
+from ..analysis.steady._reduce import Reduction as Reduction
+from ..analysis.steady._reduce import reduce as reduce
+from ..analysis.studies._coast_down import CoastDown as CoastDown
+from ..analysis.studies._coast_down import coast_down as coast_down
+from ..analysis.studies._fit import Fit as Fit
+from ..analysis.studies._fit import fit_frf as fit_frf
+from ..analysis.studies._fit import fit_trace as fit_trace
+from ..analysis.studies._sweep import sweep as sweep
+from ..analysis.studies._sweep_result import Sweep as Sweep
+from ..analysis.symbolic._closed_form import ClosedForm as ClosedForm
+from ..analysis.symbolic._closed_form import closed_form as closed_form
+from ..analysis.vibration._campbell import Campbell as Campbell
+from ..analysis.vibration._campbell import CriticalSpeed as CriticalSpeed
+from ..analysis.vibration._campbell import campbell as campbell
+from ..analysis.vibration._measures import Spectrum as Spectrum
+from ..analysis.vibration._measures import decibel_sum as decibel_sum
+from ..analysis.vibration._measures import decibels as decibels
+from ..analysis.vibration._measures import from_decibels as from_decibels
+from ..analysis.vibration._measures import from_sensor as from_sensor
+from ..analysis.vibration._measures import peak as peak
+from ..analysis.vibration._measures import rms as rms
+from ..analysis.vibration._measures import spectrum as spectrum
+from ..analysis.vibration._periodic import periodic as periodic
+from ..analysis.vibration._periodic_run import PeriodicRun as PeriodicRun
+from ..analysis.vibration._vibratory import VibratoryTorque as VibratoryTorque
+from ..analysis.vibration._vibratory import vibratory_torque as vibratory_torque
+from ._report import report as report
