@@ -257,12 +257,20 @@ def to_si_array(values: Any, unit: str | None, owner: str) -> Floats:
     return np.array([to_si(value, unit, owner) for value in values], dtype=float)
 
 
+def one_or_many(values: Any, unit: str, owner: str) -> Floats:
+    """An array in SI with the shape of `values`, which has no axis for a single value."""
+    if isinstance(values, np.ndarray):
+        return to_si_array(values.ravel(), unit, owner).reshape(values.shape)
+    if isinstance(values, str) or not np.iterable(values):
+        return np.array(to_si(values, unit, owner))
+    return to_si_array(values, unit, owner)
+
+
 def to_si_values(value: Any, unit: str, owner: str) -> Floats:
-    """Convert one quantity to an array with no axis, or a sequence of them like `to_si_array`."""
-    if isinstance(value, str) or not np.iterable(value):
-        return np.array(to_si(value, unit, owner))
-    if not len(values := to_si_array(value, unit, owner)):
-        raise MachineError(f"{owner} cannot be empty. Give one value or more.")
+    """As `one_or_many`, for values that make the rows of a result."""
+    values = one_or_many(value, unit, owner)
+    if values.ndim > 1 or not values.size:
+        raise MachineError(f"{owner} cannot have the shape {values.shape}. Give one value, or a row of them.")
     return values
 
 

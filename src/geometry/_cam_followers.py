@@ -15,7 +15,7 @@ from .._errors import MachineError
 from .._types import Floats, Quantity
 from .._units import positive, to_si
 from ..display._summary import Printable, Summary, facts
-from ._values import Frozen, flag, not_negative
+from ._values import Frozen, not_negative
 
 
 class Contact(NamedTuple):
@@ -55,7 +55,7 @@ class CamFollower(Frozen, Printable):
         arm_length: Quantity | None = None,
         grooved: bool = False,
     ) -> None:
-        if flag(flat, "CamFollower.flat") == (roller_radius is not None):
+        if bool(flat) == (roller_radius is not None):
             raise MachineError(
                 "A CamFollower has a roller or a flat face. Give one of `roller_radius=` and `flat=True`."
             )
@@ -65,7 +65,7 @@ class CamFollower(Frozen, Printable):
             flat=bool(flat),
             offset=to_si(offset, "m", "CamFollower.offset"),
             **{key: None if x is None else positive(x, "m", f"CamFollower.{key}") for key, x in lengths.items()},
-            grooved=flag(grooved, "CamFollower.grooved"),
+            grooved=bool(grooved),
         )
         on_arm = self.oscillating and not flat
         if on_arm and arm_length is None:

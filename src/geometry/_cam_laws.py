@@ -13,11 +13,11 @@ import numpy as np
 from .._errors import MachineError, suggestion
 from .._laws import Law, Table
 from .._types import Floats, Quantity
-from .._units import has_unit, positive, to_si, to_si_array
+from .._units import has_unit, one_or_many, positive, to_si, to_si_array
 from ..display._summary import Printable, Summary
 from . import _cam_views as views
 from ._cam_curves import UNIT_RISES, Curve, Piece, spline
-from ._values import Frozen, one_or_many, plain
+from ._values import Frozen, plain
 
 _FEWEST_POINTS = 6
 _CLOSED = 1e-9

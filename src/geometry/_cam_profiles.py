@@ -11,13 +11,13 @@ import numpy as np
 
 from .._errors import MachineError, warn
 from .._types import Floats, Quantity
-from .._units import positive, to_si
+from .._units import one_or_many, positive, to_si
 from ..display._summary import Printable, Summary
 from . import _cam_views as views
 from ._cam_followers import CamFollower, Contact, base_radius_range, contact, lowest_position, push
 from ._cam_laws import CamLaw
 from ._chords import TOLERANCE
-from ._values import Frozen, acute, flag, instance, not_negative, one_or_many, plain
+from ._values import Frozen, acute, instance, not_negative, plain
 
 
 def _radius_range(law: CamLaw, follower: CamFollower, owner: str) -> tuple[float, float]:
@@ -61,8 +61,7 @@ class CamProfile(Frozen, Printable):
                 f"CamProfile.base_radius cannot be {base_radius!r}: {follower!r} can follow this law only on a base "
                 f"radius {limits}. Change the radius or the follower."
             )
-        vars(self).update(law=law, follower=follower, base_radius=radius)
-        vars(self).update(clockwise=flag(clockwise, "CamProfile.clockwise"))
+        vars(self).update(law=law, follower=follower, base_radius=radius, clockwise=bool(clockwise))
         vars(self).update(_turn=-1 if clockwise else 1, _lowest=lowest_position(follower, radius))
 
     def _contact(self, lift: Floats, slope: Floats, bend: Floats) -> Contact:

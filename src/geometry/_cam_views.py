@@ -12,7 +12,7 @@ from .._types import Complexes, Floats, Quantity
 from .._units import to_si
 from ..display._summary import Summary, Table, facts, quantity
 from ..display.files._dxf import write_dxf
-from ..display.files._files import csv_title, target, write_csv
+from ..display.files._files import target, write_columns
 from ._cam_curves import Curve, derivative
 from ._chords import chord_tolerance, stations
 
@@ -231,11 +231,11 @@ def _exported(profile: CamProfile, tolerance: Quantity) -> tuple[Floats, dict[st
 
 def to_csv(profile: CamProfile, path: Any, tolerance: Quantity) -> None:
     file, (angles, curves) = target(path, _WHAT), _exported(profile, tolerance)
-    columns = {csv_title("angle", "rad"): angles, csv_title("lift", _lift_unit(profile)): profile.law.lift(angles)}
+    columns = [("angle", "rad", angles), ("lift", _lift_unit(profile), profile.law.lift(angles))]
     for layer, points in curves.items():
         prefix = {"OUTLINE": "", "OUTER_FLANK": "outer.", "PITCH_CURVE": "pitch."}[layer]
-        columns |= {csv_title(f"{prefix}x", "m"): points.real, csv_title(f"{prefix}y", "m"): points.imag}
-    write_csv(file, list(columns), np.transpose(list(columns.values())).tolist(), _WHAT)
+        columns += [(f"{prefix}x", "m", points.real), (f"{prefix}y", "m", points.imag)]
+    write_columns(file, columns, _WHAT)
 
 
 def to_dxf(profile: CamProfile, path: Any, tolerance: Quantity) -> None:

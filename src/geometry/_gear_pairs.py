@@ -9,12 +9,12 @@ import numpy as np
 
 from .._errors import MachineError
 from .._types import Floats, Quantity
-from .._units import positive, to_si
+from .._units import one_or_many, positive, to_si
 from ..display._summary import Printable, Summary
 from . import _gear_views as views
 from ._chords import TOLERANCE
 from ._mesh_forces import MeshForces
-from ._values import Frozen, acute, flag, one_or_many, plain, two, whole
+from ._values import Frozen, acute, plain, two, whole
 
 Two: TypeAlias = tuple[float, float]
 _FIT = 1e-3
@@ -88,7 +88,7 @@ class GearPair(Frozen, Printable):
             module=positive(module, "m", "GearPair.module"),
             teeth=tuple(whole(count, "GearPair.teeth") for count in two(teeth, "GearPair.teeth")),
             helix_angle=acute(helix_angle, "GearPair.helix_angle", signed=True),
-            internal=flag(internal, "GearPair.internal"),
+            internal=bool(internal),
             pressure_angle=acute(pressure_angle, "GearPair.pressure_angle"),
             addendum=positive(addendum, "", "GearPair.addendum"),
             dedendum=positive(dedendum, "", "GearPair.dedendum"),
@@ -99,7 +99,7 @@ class GearPair(Frozen, Printable):
         given = (None, None) if shift is None else two(shift, "GearPair.shift")
         shifts = [None if x is None else to_si(x, "", "GearPair.shift") for x in given]
         distance = None if center_distance is None else positive(center_distance, "m", "GearPair.center_distance")
-        self._mesh(shifts, distance, flag(shorten_tips, "GearPair.shorten_tips"))
+        self._mesh(shifts, distance, shorten_tips)
         self._check_teeth()
 
     def _error(self, message: str) -> MachineError:
@@ -385,7 +385,7 @@ class GearPair(Frozen, Printable):
 
     def plot(self, angle: Quantity = 0, *, close_up: bool = False, axes: Any = None) -> Any:
         """Draw the `outlines` in mm with the line of action: whole, or a `close_up` of the mesh. Returns the axes."""
-        return views.plot(self, to_si(angle, "rad", "The angle of a gear"), flag(close_up, "`close_up`"), axes)
+        return views.plot(self, to_si(angle, "rad", "The angle of a gear"), close_up, axes)
 
     def to_csv(self, path: Any, *, gear: str | None = None, tolerance: Quantity = TOLERANCE) -> None:
         """Write the `outlines` in m, or that of one `gear`, "a" or "b", about its own center."""

@@ -12,7 +12,7 @@ from .._errors import MachineError
 from .._types import Floats, Ints, Quantity
 from .._units import positive
 from ..display._summary import Printable, Summary, Table, facts, number
-from ._values import flag, not_negative, two, whole
+from ._values import not_negative, two, whole
 
 _MOST_TRIALS = 30_000_000
 _ROUNDING = 1e-13
@@ -207,7 +207,7 @@ def find_teeth(
     `modules` gives the two transverse modules if they differ.
     """
     search = _Search(reduction, speed_ratio, (min_teeth, max_teeth), tolerance, count)
-    if flag(coaxial, "`coaxial`"):
+    if coaxial:
         if stages not in (None, 2):
             raise MachineError(f"A coaxial train has two stages, not {stages!r}. Leave `stages` out.")
         given = (1, 1) if modules is None else two(modules, "`modules`")

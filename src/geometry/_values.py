@@ -1,24 +1,16 @@
-"""Reads the arguments that cams and gears share: counts, flags, acute angles, and one value or many."""
+"""Reads the arguments that cams and gears share: counts, acute angles and pairs."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 
 from .._errors import MachineError
-from .._types import Floats, Quantity
-from .._units import to_si, to_si_array
-
-
-def one_or_many(values: Any, unit: str, owner: str) -> Floats:
-    """An array in SI with the shape of `values`, which has no dimensions for a single value."""
-    if isinstance(values, np.ndarray):
-        return to_si_array(values.ravel(), unit, owner).reshape(values.shape)
-    if isinstance(values, str) or not np.iterable(values):
-        return np.array(to_si(values, unit, owner))
-    return to_si_array(values, unit, owner)
+from .._types import Quantity
+from .._units import to_si
 
 
 def plain(values: Any) -> Any:
@@ -39,12 +31,6 @@ def not_negative(value: Quantity, unit: str, owner: str) -> float:
     return number
 
 
-def flag(value: Any, owner: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise MachineError(f"{owner} cannot be {value!r}: give True or False.")
-    return bool(value)
-
-
 def acute(value: Quantity, owner: str, signed: bool = False) -> float:
     """An angle above 0 and below 90°, or if `signed` any within 90° of 0."""
     angle = to_si(value, "rad", owner)
@@ -55,7 +41,7 @@ def acute(value: Quantity, owner: str, signed: bool = False) -> float:
 
 
 def two(values: Any, owner: str) -> tuple[Any, Any]:
-    items = [] if isinstance(values, str) or not np.iterable(values) else list(values)
+    items = [] if isinstance(values, str) or not np.iterable(values) else list(itertools.islice(values, 3))
     if len(items) != 2:
         raise MachineError(f"{owner} cannot be {values!r}: give two values, as in (a, b).")
     return items[0], items[1]

@@ -12,6 +12,7 @@ from ..._errors import MachineError, listing, suggestion
 from ..._types import Floats
 from ...blocks._linkage import Linkage
 from ...blocks._linkage_block import LinkageBlock
+from ...blocks._linkage_views import freedoms
 from ...blocks._mechanism import Mechanism
 from ...geometry._forms import Form
 from ...geometry._paths import TURN, Follower, Path
@@ -69,10 +70,8 @@ def find_drives(mechanism: Mechanism, names: str | Sequence[str] | None) -> list
             if assembly.dof
             else "It is rigid. If it should move on redundant links, give them exact lengths."
         )
-        count = f"{assembly.dof} degree{'s' * (assembly.dof != 1)} of freedom"
-        raise mechanism.error(
-            f"has {count}, but got {listing(d.name for d in drives) or 'nothing'} to drive it. {advice}"
-        )
+        given = listing(drive.name for drive in drives) or "nothing"
+        raise mechanism.error(f"has {freedoms(assembly.dof)}, but got {given} to drive it. {advice}")
     return drives
 
 

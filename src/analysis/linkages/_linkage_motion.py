@@ -15,7 +15,7 @@ from ...blocks._linkage import Linkage
 from ...blocks._linkage_signals import Signals, joint_signals, part_signals
 from ...blocks._mechanism import Mechanism
 from ...display._summary import Printable, Summary
-from ...display.files._files import csv_title, target, write_csv
+from ...display.files._files import write_columns
 from ...geometry._forms import Form, Frame, Vector, jacobian
 from ...geometry._paths import evaluated
 from ...geometry._skeleton import GROUND, Joint
@@ -340,9 +340,8 @@ class Kinematics(Printable):
 
     def to_csv(self, path: Any, *signals: str) -> None:
         """Write the columns of `to_dataframe`, with their units in the header."""
-        file, columns = target(path, "The motion"), views.exported(self, signals)
-        header = [csv_title(name, self._unit(name)) for name in columns]
-        write_csv(file, header, np.transpose(list(columns.values())).tolist(), "The motion")
+        columns = views.exported(self, signals)
+        write_columns(path, [(name, self._unit(name), values) for name, values in columns.items()], "The motion")
 
     def _summary(self) -> Summary:
         return views.summary(self)
