@@ -1,5 +1,7 @@
 """A value is never dropped, ignored or taken in another unit without a word."""
 
+import math
+
 import pytest
 
 import machdyn as md
@@ -39,3 +41,12 @@ def test_it_is_refused(name):
 def test_taking_one_alternative_away_keeps_the_other():
     assert b.Motor("m", torque=5).replace(speed=None).torque == 5
     assert b.Gear("g", reduction=2).replace(teeth=None).reduction == 2
+
+
+def test_a_motion_says_why_it_prints_no_forces():
+    motion = md.kinematics(bar().force("push", at="B", value=(md.sine(1, hz=1), 0)))
+    assert "The forces are left out" in str(motion) and "'push.fx'" in str(motion)
+
+
+def test_an_angle_is_found_however_many_turns_away_it_is_given():
+    assert md.inverse_kinematics(bar(), "crank.angle", 1000) == pytest.approx([1000 % math.tau])

@@ -68,6 +68,7 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
         (lambda: type("Own", (b.Block,), {"size": b.Parameter("m", minimum="1 mm")}), "`minimum` of Own.size"),
         (lambda: md.rms({1: 2}), "give a list or an array"),
         (lambda: md.stroke(bar(), lambda: 1), "lambda motion"),
+        (lambda: md.stroke(bar(), lambda motion: 1), "one value for each row"),
     ],
 )
 def test_a_wrong_kind_is_named(make, words):

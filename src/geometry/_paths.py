@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import MachineError
 from .._types import Floats
 from ._assembly import Assembly, null_space
 from ._forms import NONE, Form, Frame, jacobian
@@ -80,6 +81,11 @@ class Follower:
         knots[0], marks[0] = 0.0, 0.0
         knots[0, POSITION], marks[0, TAU] = pose, start
         count = _kernels().track(self._line(origin, direction), _kernels().workspace(len(pose), 1), knots, marks, end)
+        if count == _MOST_KNOTS and marks[-1, TAU] < end:
+            raise MachineError(
+                f"Linkage {self.assembly.skeleton.name!r} comes near so many singular poses that it cannot be followed "
+                "that far. Drive another link, or ask for rows that lie closer together."
+            )
         return Knots(knots[:count].copy(), marks[:count].copy())
 
     def fill(self, knots: Knots, origin: Any, direction: Any, taus: Floats) -> Floats:

@@ -125,7 +125,9 @@ def inverse_kinematics(linkage: Linkage, of: Signal, value: Quantity, drive: str
     grid = np.unique([*grid, *scan.reversals(grid)])
     values = scan.values(grid)
     measure = scan.mechanism.measures.get(of) if isinstance(of, str) else None
-    turns = np.arange(-40, 41) if measure is not None and measure.unit == "rad" else np.zeros(1)
+    turns = np.zeros(1)
+    if measure is not None and measure.unit == "rad":
+        turns = math.floor((values.min() - wanted) / TURN) + np.arange(np.ptp(values) / TURN + 2)
     found: list[float] = []
     for goal in wanted + TURN * turns:
         misses = np.where(np.abs(values - goal) > 1e-13 * np.abs(values).max(), values - goal, 0.0)
@@ -183,7 +185,10 @@ class _Scan:
 
     def values(self, at: Floats) -> Floats:
         motion = self.motion(at)
-        return np.asarray(self._signal(motion) if callable(self._signal) else motion[self._signal], dtype=float)
+        values = np.asarray(self._signal(motion) if callable(self._signal) else motion[self._signal], dtype=float)
+        if values.shape != at.shape:
+            raise self.mechanism.error(f"cannot follow {self._signal!r}. Make it return one value for each row.")
+        return values
 
     def slopes(self, at: Floats) -> Floats:
         measure = self.mechanism.measures.get(self._signal) if isinstance(self._signal, str) else None

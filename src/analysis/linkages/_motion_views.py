@@ -37,11 +37,8 @@ def exported(motion: Kinematics, signals: Sequence[str]) -> dict[str, Floats]:
 
 
 def _efforts(motion: Kinematics) -> list[str]:
-    """Those of the drives, if they can be had."""
-    names = [drive.signals[3] for drive in motion._solved.drives]
-    with contextlib.suppress(MachineError):
-        return [name for name in names if column(motion, name).any()]
-    return []
+    """Those of the drives that are not zero throughout."""
+    return [drive.signals[3] for drive in motion._solved.drives if column(motion, drive.signals[3]).any()]
 
 
 def _body_signals(motion: Kinematics, bodies: Sequence[str]) -> list[str]:
@@ -55,10 +52,12 @@ def summary(motion: Kinematics) -> Summary:
     drives, count = motion._solved.drives, motion._solved.motion.shape[2]
     names = [*(d.signals[0] for d in drives), *_body_signals(motion, list(motion._skeleton.bodies))]
     names += [f"{point}.{axis}" for point in traced(motion._mechanism, None) for axis in "xy"]
-    with collected_warnings() as notes, contextlib.suppress(MachineError):
-        names += _efforts(motion)
-        pins = [f"{point}.force" for point in motion._skeleton.points if f"{point}.force" in motion]
-        names += [name for name in pins if column(motion, name).any()]
+    pins = [f"{point}.force" for point in motion._skeleton.points if f"{point}.force" in motion]
+    with collected_warnings() as notes:
+        try:
+            names += [*_efforts(motion), *(name for name in pins if column(motion, name).any())]
+        except MachineError as error:
+            notes.append(f"The forces are left out. {error}")
     columns = {name: column(motion, name) for name in names}
     units, floors = {name: motion._unit(name) for name in columns}, dict[str, float]()
     for name, values in columns.items():
@@ -111,13 +110,9 @@ def plot(motion: Kinematics, paths: Sequence[str], row: Any, centers: Any, axes:
     mechanism, count = motion._mechanism, motion._solved.motion.shape[2]
     if not isinstance(row, int | np.integer) or not -count <= row < count:
         raise mechanism.error(f"has no row {row!r} in this motion. Give one from 0 to {count - 1}.")
-    paths, sketch = (
-        traced(mechanism, paths or None),
-        sketch_of(motion._linkage._drawing, mechanism, motion._frame.motion[0]),
-    )
-    return linkage_sketch(
-        sketch, int(row), paths, _centers(motion, centers, int(row)), axes, _caption(motion, int(row))
-    )
+    row, paths = int(row), traced(mechanism, paths or None)
+    sketch = sketch_of(motion._linkage._drawing, mechanism, motion._frame.motion[0])
+    return linkage_sketch(sketch, row, paths, _centers(motion, centers, row), axes, _caption(motion, row))
 
 
 def plot_signals(motion: Kinematics, signals: Sequence[str], axes: Any) -> Any:
@@ -127,7 +122,9 @@ def plot_signals(motion: Kinematics, signals: Sequence[str], axes: Any) -> Any:
     if not signals:
         others = [name for name in skeleton.bodies if all(name != drive.name for drive in drives)]
         bodies = [name for name in others if name in skeleton.ports] or others or list(skeleton.bodies)
-        signals = [*_body_signals(motion, bodies), *_efforts(motion)]
+        signals = _body_signals(motion, bodies)
+        with contextlib.suppress(MachineError):  # The printed table says why there are no forces.
+            signals += _efforts(motion)
 
     def series(name: str) -> Series:
         return Series(name, column(motion, name), motion._unit(name))
