@@ -85,8 +85,9 @@ def _guarded(function: Any, label: str) -> Any:
         try:
             return function(*unnamed, **named)
         except (TypeError, ValueError, AttributeError, LookupError, OverflowError) as error:
-            for name, value in () if isinstance(error, MachineError) else given(unnamed, named):
-                check_kind(value, kinds.get(name, "Any"), f"`{name}` of {label}")
+            if not isinstance(error, MachineError):
+                for name, value in given(unnamed, named):
+                    check_kind(value, kinds.get(name, "Any"), f"`{name}` of {label}")
             raise
 
     return guarded

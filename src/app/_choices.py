@@ -44,8 +44,8 @@ def whole_turn(machine: Machine, mechanism: str) -> tuple[str, Floats]:
 def main_input(machine: Machine) -> str:
     """The speed of the driven port where that is prescribed, and else a torque or a force on it."""
     layout, port = layout_of(machine), driven_port(machine)
+    block = machine.blocks.get(port)
     for motion in ("speed", "angle", "position"):
-        block = machine.blocks.get(port)
         if block is not None and motion in block._inputs() and block._given.get(motion) is not None:
             return f"{port}.{motion}"
     return f"{port}.{'force' if is_translating(layout.blocks, layout.nodes[0][0]) else 'torque'}"
@@ -55,8 +55,9 @@ def main_output(machine: Machine) -> str:
     """The speed of the last body along the drive, other than a motor. What a mechanism moves has no mean response."""
     layout = layout_of(machine)
     moving = [name for name, node in layout.short_ports().items() if node is not None]
-    for name in filter(lambda name: is_mechanism(find_block(layout.blocks, name)[0]), moving):
-        return f"{name}.speed"
+    for name in moving:
+        if is_mechanism(find_block(layout.blocks, name)[0]):
+            return f"{name}.speed"
     bodies = [name for name in moving if name in layout.blocks and not layout.blocks[name].prime_mover]
     massive = [name for name in bodies if any(getattr(machine[name], key, 0) for key in ("inertia", "mass"))]
     return f"{(massive or moving or [driven_port(machine)])[-1]}.speed"

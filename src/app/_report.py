@@ -102,9 +102,8 @@ class _Study:
                 phase, working = working_phase(machine, self.cycle, self.run)
                 speeds = self.run.phases[phase][self._speed]
                 self.conditions.append(_Condition(f"In phase {phase!r}", working, speeds[np.abs(speeds).argmax()]))
-                if (angle := self._speed.removesuffix("speed") + "angle") in self.run and np.ptp(
-                    self.run[angle]
-                ) > math.tau:
+                angle = self._speed.removesuffix("speed") + "angle"
+                if angle in self.run and np.ptp(self.run[angle]) > math.tau:
                     self.top_speed = float(np.abs(self.run[self._speed]).max())
         for message in dict.fromkeys(self.warnings):
             warn(message)

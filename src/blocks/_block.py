@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 OF_ROTATION, OF_TRANSLATION = ("time", "angle", "speed"), ("time", "position", "speed")
 """What a formula for a torque, and one for a force, may depend on."""
 
-_REQUIRED: Any = inspect.Parameter.empty
+REQUIRED: Any = inspect.Parameter.empty
+_USUAL_UNITS = {"rad": ("deg", math.pi / 180), "": ("%", 0.01), "m": ("mm", 1e-3), "Pa": ("GPa", 1e9)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Parameter:
     """
 
     unit: str | None = ""
-    default: Any = _REQUIRED
+    default: Any = REQUIRED
     _: KW_ONLY
     minimum: float = -math.inf
     maximum: float = math.inf
@@ -65,9 +66,7 @@ class Parameter:
 
     def _hint(self, value: Any, number: float) -> str:
         """Offer the unit in which a plain number would have been in range."""
-        unit, factor = {"rad": ("deg", math.pi / 180), "": ("%", 0.01), "m": ("mm", 1e-3), "Pa": ("GPa", 1e9)}.get(
-            self.unit or "", ("", 1)
-        )
+        unit, factor = _USUAL_UNITS.get(self.unit or "", ("", 1))
         fits = self.minimum <= number * factor <= self.maximum and number * factor > self.above
         return f" Did you mean '{number:g} {unit}'?" if fits and not has_unit(value) and not self.whole else ""
 
@@ -163,8 +162,8 @@ class _Schema(NamedTuple):
         groups = dict.fromkeys(item.group for item in declared.values() if item.group is not None)
         return cls(
             {key: k for k, key in enumerate(declared)},
-            {key: None if item.default is _REQUIRED else item.default for key, item in declared.items()},
-            [key for key, item in declared.items() if item.default is _REQUIRED and key not in inputs],
+            {key: None if item.default is REQUIRED else item.default for key, item in declared.items()},
+            [key for key, item in declared.items() if item.default is REQUIRED and key not in inputs],
             inputs,
             {group: [key for key, item in declared.items() if item.group == group] for group in groups},
         )
@@ -202,9 +201,10 @@ class Block(Printable):
     def __init_subclass__(cls) -> None:
         attributes = {key: item for base in reversed(cls.__mro__) for key, item in vars(base).items()}
         cls._declared = {key: item for key, item in attributes.items() if isinstance(item, Parameter)}
-        for key, item in () if cls.__module__.startswith(f"{__package__}.") else cls._declared.items():
-            for field in fields(item):
-                check_kind(getattr(item, field.name), field.type, f"`{field.name}` of {cls.__name__}.{key}")
+        if not cls.__module__.startswith(f"{__package__}."):
+            for key, item in cls._declared.items():
+                for field in fields(item):
+                    check_kind(getattr(item, field.name), field.type, f"`{field.name}` of {cls.__name__}.{key}")
         cls._class_schema = _Schema.of(cls._declared)
         if "__init__" not in vars(cls):
             keyword = inspect.Parameter.KEYWORD_ONLY
@@ -230,18 +230,20 @@ class Block(Printable):
         own["name"] = name
         own["_declared"] = declared = self._declare(values)
         schema = self._schema
-        for key in (key for key in values if key not in declared):
-            advice = suggestion(key, declared)
-            if key == "ratio" and "reduction" in declared:
-                advice = "Write speed_ratio= (speed of b over a) or reduction= (speed of a over b)."
-            raise self.error(f"has no argument {key!r}. {advice}")
+        for key in values:
+            if key not in declared:
+                advice = suggestion(key, declared)
+                if key == "ratio" and "reduction" in declared:
+                    advice = "Write speed_ratio= (speed of b over a) or reduction= (speed of a over b)."
+                raise self.error(f"has no argument {key!r}. {advice}")
         given = {
             key: declared[key]._convert(values[key], f"{name}.{key}")
             for key in sorted(values, key=schema.places.__getitem__)
-            if values[key] is not _REQUIRED
+            if values[key] is not REQUIRED
         }
-        for key in (key for key in schema.required if key not in given):
-            raise self.error(f"needs `{key}=`" + (f", in {declared[key].unit}." if declared[key].unit else "."))
+        for key in schema.required:
+            if key not in given:
+                raise self.error(f"needs `{key}=`" + (f", in {declared[key].unit}." if declared[key].unit else "."))
         own.update(schema.defaults, _given=given, **given)
         for keys in schema.groups.values():
             if len(rivals := [key for key in keys if given.get(key) is not None]) > 1:
@@ -322,7 +324,7 @@ class Block(Printable):
 
         def rank(key: str) -> tuple[bool, ...]:
             declared = self._declared[key]
-            needed = declared.group is not None or declared.default is _REQUIRED
+            needed = declared.group is not None or declared.default is REQUIRED
             return not needed, declared.unit == "", key not in vars(type(self))
 
         def is_default(key: str) -> bool:

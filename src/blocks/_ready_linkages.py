@@ -98,8 +98,9 @@ def slider_crank(
 def _masses(name: str, masses: Mapping[str, Quantity] | None, bodies: list[str]) -> dict[str, float]:
     if not isinstance(masses, Mapping | None):
         raise MachineError(f"{name}.masses cannot be {masses!r}. Give a dictionary, such as {{'crank': 2}}.")
-    for body in (masses or {}).keys() - set(bodies):
-        raise MachineError(f"Linkage {name!r} has no body {body!r} to give a mass. {suggestion(body, bodies)}")
+    for body in masses or ():
+        if body not in bodies:
+            raise MachineError(f"Linkage {name!r} has no body {body!r} to give a mass. {suggestion(body, bodies)}")
     return {body: to_si((masses or {}).get(body, 0), "kg", f"{name}.{body}.mass") for body in bodies}
 
 

@@ -104,7 +104,8 @@ def _points(angles: Any, lifts: Any, angle_unit: str | None) -> tuple[Floats, Fl
             f"A cam table has {len(x)} angles and {len(y)} lifts. Give one lift for each of at least "
             f"{_FEWEST_POINTS} angles."
         )
-    for row in np.flatnonzero(np.diff(x) <= 0):
+    if (stalls := np.diff(x) <= 0).any():
+        row = int(stalls.argmax())
         raise MachineError(
             f"A cam table goes from {x[row]:g} to {x[row + 1]:g} in row {row + 2}. Make its angles rise."
         )

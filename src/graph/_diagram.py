@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 
 from .._errors import MachineError, suggestion
-from ..blocks._block import _REQUIRED, Block
+from ..blocks._block import REQUIRED, Block
 from ..display.plots._diagram import draw_diagram
 from ..display.plots._diagram_sheet import PAGE, Line, Part, Pin, Sheet
 from ..display.plots._icons import ICONS
@@ -97,7 +97,7 @@ def _parts_and_lines(
         for key, declared in block._inputs().items():
             if (end := End(name, key, LEFT)) in feeds:
                 targets.setdefault(feeds[end], []).append(wire_pin(end, "arrow"))
-            elif declared.default is _REQUIRED and key not in block._given:
+            elif declared.default is REQUIRED and key not in block._given:
                 wire_pin(end, "open")
     lines += [Line([wire_pin(source, ""), *ends], True, None) for source, ends in targets.items()]
     parts = [

@@ -70,11 +70,8 @@ def numbers_in(row: Row) -> int:
 def find_header(head: Sequence[Row], header_line: int | None) -> tuple[Row, int] | None:
     """The header, joined with a row of units next to it, and the index of the first row after them."""
     if header_line is not None:
-        places = [k for k, row in enumerate(head[:-1]) if row.line == header_line]
-        for k in range(places[0] + 1, min(places[0] + _MOST_HEADER_ROWS, len(head) - 1)) if places else ():
-            if numbers_in(head[k + 1]) and _is_stacked(head[places[0] : k + 1]):
-                return _stacked(head[places[0] : k + 1]), k + 1
-        return _joined(head, places[0] + _holds_units(head[places[0]], head[places[0] + 1])) if places else None
+        first = next((k for k, row in enumerate(head[:-1]) if row.line == header_line), None)
+        return None if first is None else _header_from(head, first)
     numbers = [numbers_in(row) for row in head]
     wordy = [not any(is_number(cell) and cell != "1" for cell in row.cells) for row in head]
     found = []
@@ -88,6 +85,13 @@ def find_header(head: Sequence[Row], header_line: int | None) -> tuple[Row, int]
                 rank = min(filled(header), filled(head[below])), numbers[below], has_units, not is_comment(head[k])
                 found.append(((*rank, -below, k), (header, after)))
     return max(found)[1] if found else None
+
+
+def _header_from(head: Sequence[Row], first: int) -> tuple[Row, int]:
+    for last in range(first + 1, min(first + _MOST_HEADER_ROWS, len(head) - 1)):
+        if numbers_in(head[last + 1]) and _is_stacked(head[first : last + 1]):
+            return _stacked(head[first : last + 1]), last + 1
+    return _joined(head, first + _holds_units(head[first], head[first + 1]))
 
 
 def _is_remark(head: Sequence[Row], k: int) -> bool:
@@ -171,17 +175,23 @@ def sheet_of(rows: Iterator[Row], header_line: int | None, decimal: str | None =
     if (found := find_header(head, header_line)) is None:
         return None
     header, after = found
-    for row in head[:after] if header_line is None else ():
+    if header_line is None:
+        _check_above(head, header, after)
+    return Sheet(header, itertools.chain(head[after:], rows), decimal)
+
+
+def _check_above(head: Sequence[Row], header: Row, after: int) -> None:
+    """Refuse a header that was found below numbers, or below what may be more of its names."""
+    for row in head[:after]:
         if row.line < header.line and numbers_in(row) == filled(row) >= min(2, filled(header)):
             raise MachineError(
                 f"line {row.line} holds numbers, but the header seems to be line {header.line}. Keep one table in "
                 "the file, or choose the header with `header_line=`."
             )
-    for first in range(max(0, after - _MOST_HEADER_ROWS), after) if header_line is None else ():
+    for first in range(max(0, after - _MOST_HEADER_ROWS), after):
         if _is_stacked(head[first:after]):
             top, names = head[first].line, next(row for row in head[after - 1 :: -1] if not _is_units(row)).line
             raise MachineError(
                 f"lines {top} and {names} may both hold the names of its columns. Give header_line={top} to join "
                 f"them, or header_line={names} if what is above that line is a title."
             )
-    return Sheet(header, itertools.chain(head[after:], rows), decimal)

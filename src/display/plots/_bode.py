@@ -104,13 +104,8 @@ def pole_zero_map(title: str, poles: Complexes, zeros: Complexes, axes: Any) -> 
             axis.set_major_locator(MaxNLocator(7))
         scale = axis.get_transform()
         ends = scale.transform(np.array([low, high]))
-        axes.set(
-            **{
-                f"{axis.axis_name}lim": scale.inverted().transform(
-                    ends + np.ptp(ends) * np.array([-0.1, 0.16 if axis is axes.xaxis else 0.1])
-                )
-            }
-        )
+        margins = np.ptp(ends) * np.array([-0.1, 0.16 if axis is axes.xaxis else 0.1])
+        getattr(axes, f"set_{axis.axis_name}lim")(scale.inverted().transform(ends + margins))
     label(axes.xaxis, "real part", "1/s")
     label(axes.yaxis, "imaginary part", "1/s")
     notes = Notes(axes)

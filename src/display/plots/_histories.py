@@ -81,14 +81,12 @@ def _name_phases(panel: Any, phases: Phases) -> None:
     """Above the top edge. A name that would run into the one before moves up a row, or else is left out."""
     low, high = panel.get_xlim()
     inches = 0.8 * panel.get_position().width * panel.figure.bbox.width / panel.figure.dpi
-    free_from = [-float("inf")] * _NAME_ROWS
-    is_crowded = len({name for name, _, _ in phases}) < len(phases)
+    is_repeated = len({name for name, _, _ in phases}) < len(phases)
+    free_from = [-float("inf")] * (1 if is_repeated else _NAME_ROWS)
     for name, start, end in phases:
         text, middle = literal(name, 24), (start + end) / 2
         half = (len(text) + 1) * 0.037 * (high - low) / inches
-        row = next(
-            (row for row, free in enumerate(free_from[: 1 if is_crowded else None]) if middle - half >= free), None
-        )
+        row = next((row for row, free in enumerate(free_from) if middle - half >= free), None)
         if row is not None and low <= middle <= high:
             free_from[row] = middle + half
             place = {
