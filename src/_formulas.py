@@ -85,6 +85,11 @@ def repeating(function: Callable[..., Any], period: Quantity) -> Callable[..., A
     return _Repeating(function, period)
 
 
+def argument_unit(name: str, speed_unit: str | None = None) -> str | None:
+    """Of what a formula or a table is over. That of a speed depends on the port."""
+    return {"time": "s", "speed": speed_unit, "angle": "rad", "position": "m"}.get(name)
+
+
 def evaluate(expression: Expr, values: dict[Expr, float]) -> float:
     return float(se.Lambdify([se.Dummy(), *values], [expression], backend="lambda")([0.0, *values.values()]).item())
 

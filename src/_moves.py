@@ -44,11 +44,15 @@ class _Move(Law):
     def _values(self) -> tuple[Quantity, ...]:
         return (self.distance,)
 
+    def _reading(self, input_unit: str | None) -> tuple[str | None, int]:
+        """The unit of its distance, if that of the input shows it, and which derivative of the position it gives."""
+        unit, order = _INPUT_UNITS.get(input_unit or "", (None, 0))
+        wanted = order if self.gives is None else _ORDERS[self.gives]
+        return unit if wanted == order else None, wanted
+
     def _profile(self, use: Use) -> Profile:
-        unit, order = _INPUT_UNITS.get(use.unit or "", (None, 0))
-        if self.gives is not None:
-            unit, order = unit if _ORDERS[self.gives] == order else None, _ORDERS[self.gives]
-        elif unit is None and use.unit is not None:
+        unit, order = self._reading(use.unit)
+        if self.gives is None and unit is None and use.unit is not None:
             raise MachineError(
                 f"{use.owner} is neither a position nor a speed. Say what the move gives it, with `gives=`."
             )

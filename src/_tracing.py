@@ -19,7 +19,7 @@ import numpy as np
 import symengine as se
 
 from ._errors import MachineError, listing, warn
-from ._formulas import Formula, _Repeating, select
+from ._formulas import Formula, _Repeating, argument_unit, select
 from ._laws import Table
 from ._types import Expr
 from ._units import positive
@@ -205,9 +205,10 @@ def trace(function: Callable[..., Any], offered: Sequence[str], owner: str) -> F
     """Trace `function`, whose argument names pick from the `offered` ones."""
     if isinstance(function, _Repeating):
         once = trace(function.function, offered, owner)
-        for argument, unit in (("angle", "rad"), ("position", "m"), ("time", "s")):
+        for argument in ("angle", "position", "time"):
             if argument in once.arguments:
-                return replace(once, period=(argument, positive(function.period, unit, f"The period on {owner}")))
+                period = positive(function.period, argument_unit(argument), f"The period on {owner}")
+                return replace(once, period=(argument, period))
         raise MachineError(f"The formula for {owner} cannot repeat: it must take `angle`, `position` or `time`.")
     arguments = _arguments(function, offered, owner)
     try:

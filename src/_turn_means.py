@@ -11,7 +11,7 @@ import numpy as np
 import symengine as se
 
 from ._errors import MachineError
-from ._formulas import Formula
+from ._formulas import Formula, argument_unit
 from ._laws import Table, Use
 from ._types import Expr
 
@@ -27,7 +27,7 @@ def mean_over_turn(source: Formula | Table, use: Use, limits: tuple[float, float
     if isinstance(source, Table):
         if source.period is None or source.over not in ("angle", "position"):
             return None
-        curve = source._curve("rad" if source.over == "angle" else "m", use)
+        curve = source._curve(argument_unit(source.over), use)
         assert curve.period is not None
         over, span, start = source.over, curve.period, curve.breaks[0]
         value = se.Symbol("table 0")

@@ -287,6 +287,11 @@ class Block(Printable):
         return _sole(tuple(self.ports), tuple(self.grounded))
 
     @property
+    def _speed_unit(self) -> str:
+        """Of the first port, at which formulas and tables are read."""
+        return "m/s" if self.ports and self.ports[0] in self.translating else "rad/s"
+
+    @property
     def _schema(self) -> _Schema:
         return self._class_schema if self._declared is type(self)._declared else _Schema.of(self._declared)
 
@@ -312,11 +317,11 @@ class Block(Printable):
 
     def _entries(self, keys: Iterable[str] | None = None) -> list[Entry]:
         """What was given, or these `keys` of it."""
-        linear = bool(self.ports) and self.ports[0] in self.translating
         entries: list[Entry] = []
         for key in self._given if keys is None else keys:
             declared = self._declared[key]
-            entries += entries_of(key, self._given[key], declared.unit, (*declared.formula_of, "time")[0], linear)
+            over = (*declared.formula_of, "time")[0]
+            entries += entries_of(key, self._given[key], declared.unit, over, self._speed_unit)
         return entries
 
     def _key_entries(self) -> list[Entry]:

@@ -49,13 +49,15 @@ class Entry(NamedTuple):
         return f"{text} {unit}".rstrip()
 
 
-def entries_of(name: str, value: Any, unit: str | None, over: str = "time", linear: bool = False) -> Iterator[Entry]:
+def entries_of(
+    name: str, value: Any, unit: str | None, over: str = "time", speed_unit: str | None = None
+) -> Iterator[Entry]:
     if isinstance(value, CamProfile):
         yield from _cam(value)
     elif isinstance(value, GearPair):
         yield from _gear_pair(value)
     elif isinstance(value, Law | Grid | Formula):
-        kind, details = worded(value, unit, over, linear)
+        kind, details = worded(value, unit, over, speed_unit)
         # A formula gives SI whatever is shown, so a converted unit beside it would be wrong.
         yield Entry(name, kind, "" if isinstance(value, Formula) and shown(unit).factor != 1 else unit, details)
     elif all(isinstance(x, int | float) for x in (value if isinstance(value, tuple) else [value])):

@@ -10,7 +10,7 @@ from typing import Any
 import symengine as se
 
 from .._errors import MachineError, suggestion
-from .._formulas import Formula, select
+from .._formulas import Formula, argument_unit, select
 from .._laws import Grid, Table, Use
 from .._types import Expr
 from ._block import Block, Input, Parameter
@@ -114,9 +114,7 @@ class Symbols:
         physics = self._physics
         if isinstance(source, Table):
             over = source.over or declared.formula_of[0]
-            linear = bool(self._block.ports) and self._block.ports[0] in self._block.translating
-            x_unit = {"time": "s", "speed": "m/s" if linear else "rad/s", "angle": "rad", "position": "m"}.get(over)
-            curve = source._curve(x_unit, Use(name, declared.unit))
+            curve = source._curve(argument_unit(over, self._block._speed_unit), Use(name, declared.unit))
             distance, (value, slope) = physics._lookup(self._arguments[over], curve, 2)
             return value + slope * distance
         values = {se.Symbol(argument): se.sympify(self._arguments[argument]) for argument in source.arguments}

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from .. import _laws as laws
 from .._errors import MachineError
-from .._formulas import Formula
-from .._moves import _INPUT_UNITS, _ORDERS, _Move
+from .._formulas import Formula, argument_unit
+from .._moves import _Move
 from .._units import has_unit, to_si
 from ..display._shown_units import shown
 from ..display._summary import number, quantity
@@ -45,13 +45,12 @@ def plain(value: Any) -> str:
     return type(value).__name__ if re.search(r" at 0x[0-9a-fA-F]+", text) else text
 
 
-def worded(value: Any, unit: str | None, over: str = "time", linear: bool = False) -> Wording:
-    """A table is against `over` unless it says otherwise, and `linear` if its speeds are those of a translation."""
+def worded(value: Any, unit: str | None, over: str = "time", speed_unit: str | None = None) -> Wording:
+    """A table is against `over` unless it says otherwise, and `speed_unit` is that of its speeds if known."""
     match value:
         case laws.Table():
             over = value.over or over
-            units = {"time": "s", "speed": "m/s" if linear else "rad/s", "angle": "rad", "position": "m"}
-            return Wording("table", f"over {over}: {_points(value, units.get(over), unit)}")
+            return Wording("table", f"over {over}: {_points(value, argument_unit(over, speed_unit), unit)}")
         case laws.Grid():
             speeds, torques = _span(value.speed, "rad/s"), _span(value.torque, "N m")
             values = _span([x for row in value.values for x in row], unit)
@@ -78,8 +77,7 @@ def _law(law: laws.Law, unit: str | None) -> Wording:
             phase = f", phase {quantity(law.phase, 'rad')}" if law.phase else ""
             return Wording("sine", f"of {amount(law.amplitude, unit)} at {quantity(law.hz, 'Hz')}{phase}")
         case _Move():
-            base, order = _INPUT_UNITS.get(unit or "", (None, 0))
-            base = base if law.gives is None or _ORDERS[law.gives] == order else None
+            base = law._reading(unit)[0]
             limits = zip(("speed", "acceleration", "jerk"), law.limits, ("/s", "/s²", "/s³"), strict=True)
             within = ", ".join(f"{name} {amount(x, base and base + per)}" for name, x, per in limits if x is not None)
             gives = f", giving its {law.gives}" if law.gives else ""
@@ -126,7 +124,7 @@ def _formula(formula: Formula) -> str:
     text = f"of {', '.join(formula.arguments) or 'nothing'}"
     if formula.period is not None:
         over, period = formula.period
-        text += f", repeating every {quantity(period, {'angle': 'rad', 'position': 'm', 'time': 's'}[over])}"
+        text += f", repeating every {quantity(period, argument_unit(over))}"
     if formula.opaque is not None:
         return f"{text}, in Python"
     if formula.switches or formula.tables:
