@@ -1,8 +1,11 @@
 """Display units reach every value whose unit the machine knows, and no other."""
 
+import numpy as np
 import pytest
+from helpers import RPM, line
 
 import machdyn as md
+from machdyn import blocks as b
 
 
 @pytest.fixture(autouse=True)
@@ -14,3 +17,24 @@ def engineering():
 def test_a_phase_alone_does_not_take_a_speed_for_a_rotation():
     phase = md.Phase("p", 1, {"air.force": md.table([0, 2], [0, 9], over="speed")})
     assert "0 at 0, 9 at 2" in str(phase) and "rpm" not in str(phase)
+
+
+def loop(sensor):
+    machine = line(b.Motor("motor", inertia=1)).add(sensor, b.PID("pid", kp=2, maximum=7, setpoint=600 * RPM))
+    return machine.wire("motor.speed", "sensor").wire("sensor", "pid.measurement").wire("pid", "motor.torque")
+
+
+def words(printed):
+    return " ".join(str(printed).split())
+
+
+def test_a_controller_takes_its_units_from_its_wires():
+    machine = loop(b.Sampler("sensor", period=0.1))
+    assert "setpoint 600 rpm" in words(machine) and "maximum 7 N·m" in words(machine)
+    axes = md.simulate(machine, 0.2).plot("pid.setpoint")
+    assert np.ravel(axes)[0].get_ylabel() == "speed [rpm]"
+    assert np.ravel(axes)[0].lines[0].get_ydata() == pytest.approx(600)
+
+
+def test_a_gain_hides_the_unit():
+    assert "setpoint 62.832 " in words(machine := loop(b.Gain("sensor", gain=0.1))) and "rpm" not in words(machine)

@@ -7,7 +7,7 @@ import inspect
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -197,6 +197,8 @@ class Block(Printable):
     _given: dict[str, Any]
     _declared: ClassVar[dict[str, Parameter]] = {}
     _class_schema: ClassVar[_Schema] = _Schema.of({})
+    _alike_in_unit: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups of arguments and signals that declare no unit, but share whichever is wired to one of them."""
 
     def __init_subclass__(cls) -> None:
         attributes = {key: item for base in reversed(cls.__mro__) for key, item in vars(base).items()}
@@ -280,6 +282,11 @@ class Block(Printable):
         renamed = object.__new__(type(self))
         vars(renamed).update(vars(self), name=name)
         return renamed
+
+    def _with_unit(self, key: str, unit: str) -> Self:
+        twin = self._renamed(self.name)
+        vars(twin)["_declared"] = self._declared | {key: replace(self._declared[key], unit=unit)}
+        return twin
 
     @property
     def _only_port(self) -> str | None:

@@ -31,6 +31,10 @@ class PID(Limited):
     """
 
     icon = "controller"
+    _alike_in_unit = (
+        ("setpoint", "measurement", "filtered_error"),
+        ("output", "feedforward", "minimum", "maximum", "integral"),
+    )
 
     setpoint = Input(None)
     measurement = Input(None)

@@ -102,6 +102,7 @@ class Limiter(Limited):
     """
 
     icon = "limiter"
+    _alike_in_unit = (("input", "output", "minimum", "maximum"),)
 
     input = Input(None)
 
@@ -118,6 +119,7 @@ class Lag(SignalBlock):
     """
 
     icon = "lag"
+    _alike_in_unit = (("output", "initial"),)
 
     input = Input(None)
     time_constant = Parameter("s", above=0)
@@ -156,6 +158,7 @@ class Sampler(SignalBlock):
     """
 
     icon = "sampler"
+    _alike_in_unit = (("input", "output"),)
 
     input = Input(None)
     period = Parameter("s", above=0)

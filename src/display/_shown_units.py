@@ -62,9 +62,14 @@ def _choose(system: str) -> None:
     _system = system
 
 
+def respelled(unit: str) -> str:
+    """A declared spelling such as "kg m^2" becomes "kg·m²"."""
+    return re.sub(r"(?<=[\w²³]) (?=\w)", "·", unit.replace("^2", "²").replace("^3", "³"))
+
+
 def shown(unit: str | None) -> Shown:
-    """How a quantity in an SI unit is shown. A declared spelling such as "kg m^2" becomes "kg·m²"."""
-    unit = re.sub(r"(?<=[\w²³]) (?=\w)", "·", (unit or "").replace("^2", "²").replace("^3", "³"))
+    """How a quantity in an SI unit is shown."""
+    unit = respelled(unit or "")
     return SYSTEMS[_system].get(unit, Shown(1.0, unit))
 
 

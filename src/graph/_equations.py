@@ -32,14 +32,12 @@ from ..blocks._statement import (
     Tangent,
     input_symbol,
 )
+from ._known_units import PORT_QUANTITIES, PORT_UNITS
 from ._signals import Signal, Signals, Units, unknown_signal
 from ._wiring import resolve_wires
 
 LOADED, POWERED = se.symbols("loaded powered")
 """In steady equations, the factors on the active forces of the loads and of the prime movers."""
-
-_NAMES = {False: ("angle", "speed", "acceleration", "torque"), True: ("position", "speed", "acceleration", "force")}
-_UNITS = {False: ("rad", "rad/s", "rad/s²", "N·m"), True: ("m", "m/s", "m/s²", "N")}
 
 
 class Port(NamedTuple):
@@ -70,6 +68,7 @@ class Structure:
     wires: tuple[tuple[str, str], ...]
     steady: bool
     probed: bool = False
+    wired_units: tuple[tuple[str, str], ...] = ()
 
 
 class Equations:
@@ -115,7 +114,7 @@ class Equations:
         self.probe_weights = [se.Symbol(f"probe weight {k}") for k in range(len(self.motions))] * structure.probed
         if structure.probed:
             self._add_probe()
-        self._apply_wires(dict(structure.wires))
+        self._apply_wires(dict(structure.wires), dict(structure.wired_units))
 
         terms: dict[int, list[Expr]] = defaultdict(list)
         for forces in self.block_forces.values():
@@ -223,13 +222,21 @@ class Equations:
                 self.misfits[j] = se.Symbol(f"{constraint.force} misfit")
                 self.constraints[j] = constraint._replace(position=constraint.position - self.misfits[j])
 
-    def _apply_wires(self, wires: Mapping[str, str]) -> None:
+    def _apply_wires(self, wires: Mapping[str, str], units: Mapping[str, str]) -> None:
         substitutions, self.loops = resolve_wires(wires, lambda name: self.signal(name).value)
         if substitutions:
             wired = ("block_forces", "potential", "powers", "rates", "constraints", "switches", "lookups", "opaques")
             for field in (*wired, "clocks", "excitations", "force_terms"):
                 setattr(self, field, _substituted(getattr(self, field), substitutions))
-            self.signals.pass_through(lambda signals: _substituted(signals, substitutions))
+
+        def finished(signals: dict[str, Signal]) -> dict[str, Signal]:
+            return {
+                name: Signal(_substituted(value, substitutions), units.get(name) if unit is None else unit)
+                for name, (value, unit) in signals.items()
+            }
+
+        if wires:
+            self.signals.pass_through(finished)
 
     def _add_probe(self) -> None:
         force = se.Symbol("probe force")
@@ -308,7 +315,7 @@ def _signals(part: Part, motions: Mapping[str, Motion], forces: Mapping[str, Exp
     own = {name: Signal(value, unit) for name, value, unit in statement.signals}
     signals: dict[str, Signal] = {}
     for port in part.ports:
-        names, units, motion = _NAMES[port.translating], _UNITS[port.translating], motions[port.name]
+        names, units, motion = PORT_QUANTITIES[port.translating], PORT_UNITS[port.translating], motions[port.name]
         force = forces[port.name] if port.outlet else -forces[port.name]
         variants = {f"{port.name}.": force}
         if port.only:
@@ -320,10 +327,10 @@ def _signals(part: Part, motions: Mapping[str, Motion], forces: Mapping[str, Exp
     for name, motion in statement.coordinates:
         if name.startswith("_") or f"{name}.speed" in own:
             continue
-        quantities = zip(_NAMES[translating], motion, _UNITS[translating], strict=False)
+        quantities = zip(PORT_QUANTITIES[translating], motion, PORT_UNITS[translating], strict=False)
         signals.update({f"{name}.{quantity}": Signal(x, unit) for quantity, x, unit in quantities})
     for state in statement.states:
-        signals[state.name] = Signal(state.symbol, None if state.position is None else _UNITS[translating][0])
+        signals[state.name] = Signal(state.symbol, None if state.position is None else PORT_UNITS[translating][0])
     for constraint in statement.constraints:
         if (laws := constraint.friction) is not None:
             prefix = f"{constraint.name}_" if constraint.name else ""
@@ -334,6 +341,6 @@ def _signals(part: Part, motions: Mapping[str, Motion], forces: Mapping[str, Exp
             ]
             signals[prefix + "stuck"] = Signal(laws.at_rest, "")
             margin = se.Piecewise((se.Min(*room), laws.at_rest > 0.5), (0, True))
-            signals[prefix + "margin"] = Signal(margin, _UNITS[translating][3])
+            signals[prefix + "margin"] = Signal(margin, PORT_UNITS[translating][3])
     inputs = {name: Signal(value, unit) for name, value, unit in statement.readings if name not in signals}
     return signals | inputs | own

@@ -17,6 +17,7 @@ from .._stored import FORMAT_VERSION, check_format
 from ..blocks._block import Block
 from ..blocks._linkage import Linkage
 from ..display._summary import Printable, Summary
+from ._known_units import with_wired_units
 from ._layout import GROUND, Layout, find_argument, find_block, find_input, find_port, is_translating
 from ._overview import machine_summary
 
@@ -131,10 +132,13 @@ class Machine(Printable):
         """
         from ._diagram import plot_machine
 
-        return plot_machine(self.name, self._blocks, self._joints, self._wires, axes)
+        return plot_machine(self.name, self._shown_blocks(), self._joints, self._wires, axes)
+
+    def _shown_blocks(self) -> dict[str, Block]:
+        return with_wired_units(self._blocks, self._wires)
 
     def _summary(self) -> Summary:
-        return machine_summary(self.name, self._blocks, self._joints, self._wires)
+        return machine_summary(self.name, self._shown_blocks(), self._joints, self._wires)
 
     def __getitem__(self, name: str) -> Block:
         if name not in self._blocks:

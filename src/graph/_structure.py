@@ -9,6 +9,7 @@ from .._laws import Table
 from ..blocks._block import is_state_dependent
 from ..blocks._symbols import Surroundings, trace_block
 from ._equations import Part, Port, Structure
+from ._known_units import wired_units
 from ._layout import Layout
 
 Formulas = Mapping[str, Sequence[Formula | Table]]
@@ -38,6 +39,6 @@ def structure_of(layout: Layout, formulas: Formulas, steady: bool, exact: frozen
         )
         for name, block in layout.blocks.items()
     )
-    return Structure(
-        parts, tuple(layout.node_name(index) for index in range(len(layout.nodes))), layout.wires, steady, probed
-    )
+    names = tuple(layout.node_name(index) for index in range(len(layout.nodes)))
+    units = tuple(wired_units(layout.blocks, dict(layout.wires)).items())
+    return Structure(parts, names, layout.wires, steady, probed, units)
