@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..._errors import MachineError, listing
 from ..._types import Quantity
 from ..._units import positive
-from ...blocks._wording import amount, worded
+from ...blocks._wording import worded
 from ...display._summary import Printable, Summary, Table, quantity
 
 _MOST_REPEATS = 1_000_000
+
+
+def _as_given(name: str, value: Any) -> str:
+    """Only a machine knows the unit of an input or of a port."""
+    return str(worded(value, None))
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,8 @@ class _Until:
         if not isinstance(self.port, str):
             raise MachineError(f"A phase cannot wait for {self.port!r}. Name a port, such as 'motor' or 'gear.b'.")
 
-    def _words(self) -> str:
-        value = amount(self.value, None)
+    def _words(self, say: Callable[[str, Any], str]) -> str:
+        value = say(f"{self.port.removesuffix(f'.{self.quantity}')}.{self.quantity}", self.value)
         goal = "rests" if self.is_rest else f"has moved by {value}" if self.relative else f"reaches {value}"
         subject = f"the speed of {self.port}" if self.quantity == "speed" and not self.is_rest else self.port
         return f"until {subject} {goal}" + (f", within {quantity(self.timeout, 's')}" if self.timeout else "")
@@ -76,7 +81,7 @@ class Phase(Printable):
         )
 
     def _summary(self) -> Summary:
-        return _described([self])
+        return _described([self], _as_given)
 
     def __repr__(self) -> str:
         return f"Phase({self.name!r}, {self.duration!r}, {self.settings!r})"
@@ -101,24 +106,24 @@ class Cycle(Printable):
         durations = [phase.duration for phase in self.phases if not isinstance(phase.duration, _Until)]
         return self.repeat * sum(durations) if len(durations) == len(self.phases) else None
 
-    def _summary(self) -> Summary:
+    def _summary(self, say: Callable[[str, Any], str] = _as_given) -> Summary:
+        """`say` words the value of a named input or signal."""
         passes = f", run {self.repeat} times" if self.repeat > 1 else ""
         total = "" if self.duration is None else f", {quantity(self.duration, 's')} in all"
         return [
             f"Cycle of {len(self.phases)} phase{'s' * (len(self.phases) > 1)}{passes}{total}",
-            *_described(self.phases),
+            *_described(self.phases, say),
         ]
 
     def __repr__(self) -> str:
         return f"Cycle({', '.join(map(repr, self.phases))}, repeat={self.repeat})"
 
 
-def _described(phases: Sequence[Phase]) -> Summary:
-    """Only a machine knows the units of its inputs, so values appear as they were given."""
+def _described(phases: Sequence[Phase], say: Callable[[str, Any], str]) -> Summary:
     rows: list[list[Any]] = []
     for phase in phases:
-        lasts = phase.duration._words() if isinstance(phase.duration, _Until) else quantity(phase.duration, "s")
-        settings = [[str(name), str(worded(value, None))] for name, value in phase.settings.items()] or [["", ""]]
+        lasts = phase.duration._words(say) if isinstance(phase.duration, _Until) else quantity(phase.duration, "s")
+        settings = [[str(name), say(name, value)] for name, value in phase.settings.items()] or [["", ""]]
         rows += [[phase.name, lasts, *settings[0]], *(["", "", *setting] for setting in settings[1:])]
     has_values = any(x.settings or (isinstance(x.duration, _Until) and not x.duration.is_rest) for x in phases)
     table = Table(("phase", "lasts", "input", "setting"), rows, most=len(rows))
