@@ -6,6 +6,8 @@ from helpers import RPM, line
 
 import machdyn as md
 from machdyn import blocks as b
+from machdyn.app._choices import cycle_summary
+from machdyn.display._summary import as_text
 
 
 @pytest.fixture(autouse=True)
@@ -38,3 +40,11 @@ def test_a_controller_takes_its_units_from_its_wires():
 
 def test_a_gain_hides_the_unit():
     assert "setpoint 62.832 " in words(machine := loop(b.Gain("sensor", gain=0.1))) and "rpm" not in words(machine)
+
+
+def test_a_cycle_beside_its_machine_has_that_machines_units():
+    machine = line(b.Motor("motor"), b.Wheel("wheel", radius=1), b.LinearLoad("car", mass=1))
+    settings = {"motor.speed": md.ramp(600 * RPM, duration=1), "car.force": md.table([0, 2], [0, 9], over="speed")}
+    cycle = md.Cycle(md.Phase("go", md.until_angle("car", 3), settings), md.Phase("on", md.until_speed("wheel.a", RPM)))
+    text = as_text(cycle_summary(machine, cycle))
+    assert all(part in text for part in ("ramp to 600 rpm", "9 N at 2 m/s", "car reaches 3 m", "reaches 1 rpm"))

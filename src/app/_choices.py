@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._errors import MachineError
@@ -13,7 +15,10 @@ from ..analysis.simulation._run import Run
 from ..analysis.simulation._settings import checked_settings
 from ..blocks._block import Block, is_state_dependent
 from ..blocks._linkage_block import LinkageBlock
+from ..blocks._wording import worded
+from ..display._summary import Summary
 from ..geometry._cam_profiles import CamProfile
+from ..graph._known_units import stated_unit
 from ..graph._layout import find_block, find_input, find_port, is_translating
 from ..graph._machine import Machine, layout_of
 
@@ -61,6 +66,16 @@ def main_output(machine: Machine) -> str:
     bodies = [name for name in moving if name in layout.blocks and not layout.blocks[name].prime_mover]
     massive = [name for name in bodies if any(getattr(machine[name], key, 0) for key in ("inertia", "mass"))]
     return f"{(massive or moving or [driven_port(machine)])[-1]}.speed"
+
+
+def cycle_summary(machine: Machine, cycle: Cycle) -> Summary:
+    """With its values in the units of the machine's inputs and ports."""
+    blocks = machine._shown_blocks()
+
+    def say(name: str, value: Any) -> str:
+        return str(worded(value, stated_unit(blocks, name), speed_unit=find_block(blocks, name)[0]._speed_unit))
+
+    return cycle._summary(say)
 
 
 def working_phase(machine: Machine, cycle: Cycle, run: Run) -> tuple[str, Machine]:

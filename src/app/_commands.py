@@ -18,9 +18,9 @@ from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import check_start, simulate
 from ..analysis.steady._reduce import reduce
 from ..display._shown_units import display_units
-from ..display._summary import Table
+from ..display._summary import Table, as_text
 from ..display.files._files import FIGURE_SUFFIXES, save_figure, target
-from ._choices import driven_port, main_input, main_output
+from ._choices import cycle_summary, driven_port, main_input, main_output
 from ._model_file import ModelFile, bundled, load
 from ._output import Output
 from ._report import report
@@ -62,7 +62,8 @@ def check(arguments: Namespace, out: Output) -> None:
     machine, cycle, initial = _opened(arguments, out)
     check_start(machine, cycle, initial)
     out.add(machine, blocks={name: type(block).__name__ for name, block in machine.blocks.items()})
-    out.add(cycle or "There is no cycle.", phases=[phase.name for phase in cycle.phases] if cycle else [])
+    text = as_text(cycle_summary(machine, cycle)) if cycle else "There is no cycle."
+    out.add(text, phases=[phase.name for phase in cycle.phases] if cycle else [])
     out.add("No error was found." + " See the warnings." * bool(out.warnings))
 
 

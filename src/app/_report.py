@@ -35,7 +35,7 @@ from ..display.files._page import Section, heading, page, picture, warning
 from ..geometry._cam_profiles import CamProfile
 from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
-from ._choices import driven_port, is_mechanism, main_input, main_output, whole_turn, working_phase
+from ._choices import cycle_summary, driven_port, is_mechanism, main_input, main_output, whole_turn, working_phase
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
@@ -223,7 +223,7 @@ class _Study:
 
     def _duty_cycle(self) -> Iterator[str]:
         cycle, run = self._needed_run()
-        yield _shown(cycle)
+        yield as_html(cycle_summary(self.machine, cycle))
         if self.initial:
             yield as_html(["It starts from " + ", ".join(f"{k} = {v}" for k, v in self.initial.items()) + "."])
         yield _drawn(run.plot(), "Time histories")
