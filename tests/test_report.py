@@ -96,6 +96,13 @@ def test_the_periodic_state_has_its_irregularity(tmp_path):
     assert "irregularity of 0.04." in sections(md.report(machine, tmp_path / "a.html"))["Periodic steady state"]
 
 
+def test_a_flywheel_is_sized_for_a_given_irregularity(tmp_path):
+    machine = line(b.Motor("m", inertia=0.1, torque=10 + md.sine(3, hz=2)), b.Friction("f", viscous=0.5))
+    found = sections(md.report(machine, tmp_path / "a.html", irregularity="2 %"))
+    whole = math.sqrt((2 * 3 / (0.02 * 20)) ** 2 - 0.5**2) / (2 * math.tau)
+    assert float(re.search(r"exact (\S+)", found["Flywheel"])[1]) == pytest.approx(whole - 0.1, rel=1e-4)
+
+
 def test_warnings_stand_in_the_report(tmp_path):
     machine = line(b.Motor("m", inertia=1, speed=md.step(5, at=0.5)))
     with pytest.warns(md.MachineWarning, match="infinite torque"):

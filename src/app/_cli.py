@@ -56,6 +56,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--signal": {"metavar": "NAME", "action": "append", "help": "show, plot and save this signal; may be repeated"},
     "--at": {"metavar": "PORT", "help": "the port to reduce to (default: the motor's)"},
     "--duration": {"metavar": "TIME", "help": "simulate for this long in place of the cycle, such as 5 or '2 min'"},
+    "--irregularity": {"metavar": "FRACTION", "help": "size a flywheel at that port for this, such as 0.02"},
     "--count": {"metavar": "N", "type": int, "help": "only the lowest N modes"},
     "--plot": {"metavar": "FILE", "type": Path, "help": "save the plot, as .png, .svg or .pdf"},
     "--csv": {"metavar": "FILE", "type": Path, "help": "save the signals against time, in SI"},
@@ -95,7 +96,8 @@ def _parser() -> argparse.ArgumentParser:
     tf = command("tf", "transfer", "show a transfer function, with its poles", *usual, "--state", "--plot")
     tf.add_argument("input", metavar="INPUT", nargs="?", help="such as motor.torque (default: the motor's)")
     tf.add_argument("output", metavar="OUTPUT", nargs="?", help="a signal (default: the speed of the last body)")
-    report = command("report", "write_report", "write a report as one HTML file", *usual, "--duration", "--at")
+    more_in_report = "--duration", "--at", "--irregularity"
+    report = command("report", "write_report", "write a report as one HTML file", *usual, *more_in_report)
     report.add_argument("-o", "--output", metavar="FILE", type=Path, help="where to write it (default: MODEL.html)")
     return parser
 

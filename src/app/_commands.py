@@ -138,5 +138,5 @@ def transfer(arguments: Namespace, out: Output) -> None:
 def write_report(arguments: Namespace, out: Output) -> None:
     machine, cycle, initial = _opened(arguments, out)
     path = arguments.output or f"{Path(arguments.model).stem}.html"
-    report(machine, path, cycle, initial if cycle else None, at=arguments.at)
+    report(machine, path, cycle, initial if cycle else None, at=arguments.at, irregularity=arguments.irregularity)
     out.add(f"Saved {path}", report=str(path))

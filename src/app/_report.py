@@ -14,7 +14,9 @@ import numpy as np
 
 from .._errors import MachineError, collected_warnings, listing, warn
 from .._types import Quantity
+from .._units import positive
 from .._version import __version__
+from ..analysis.design._flywheel import size_flywheel
 from ..analysis.design._motor_check import check_motor
 from ..analysis.design._operating_point import operating_point
 from ..analysis.linear._modes import modes
@@ -49,18 +51,20 @@ def report(
     initial: Mapping[str, Quantity] | None = None,
     *,
     at: str | None = None,
+    irregularity: Quantity | None = None,
 ) -> Path:
     """Write one HTML file with the diagram, the parameters and each analysis that applies. Returns its path.
 
     With a `cycle` or a duration, and `initial` values as for `simulate`, it has the run too, and the steady
     analyses for the phase that does the most work. `at` is the port that figures refer to, by default the motor's.
+    With an `irregularity`, it sizes the flywheel that gives it there.
     An analysis that does not apply is listed at the end, with the reason. Warnings stand where they belong.
     """
     from ..display.plots._axes import offscreen
 
     file = target(path, "The report", (".html", ".htm"))
     with offscreen():
-        sections = _Study(machine, cycle, initial, at).sections()
+        sections = _Study(machine, cycle, initial, at, irregularity).sections()
     text = page(machine.name, f"Made by machdyn {__version__} on {datetime.date.today()}", sections)
     with replacing(file, "The report") as partial:
         partial.write_text(text, encoding="utf-8", errors="replace")
@@ -86,10 +90,18 @@ class _Condition(NamedTuple):
 class _Study:
     """`conditions` has the machine as it is defined and, after a run, as it is in its working phase."""
 
-    def __init__(self, machine: Machine, cycle: Any, initial: Mapping[str, Quantity] | None, at: str | None) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        cycle: Any,
+        initial: Mapping[str, Quantity] | None,
+        at: str | None,
+        irregularity: Quantity | None = None,
+    ) -> None:
         if cycle is None and initial:
             raise MachineError("`initial` values belong to a run. Give the report a `cycle` or a duration too.")
         self.machine, self.initial = machine, initial
+        self.irregularity = None if irregularity is None else positive(irregularity, "", "`irregularity`")
         self.cycle = None if cycle is None else as_cycle(cycle)
         self.conditions = [_Condition("As defined", machine, 0.0)]
         self.run: Run | None = None
@@ -126,6 +138,7 @@ class _Study:
             "Frequency response": self._response,
             "Critical speeds": self._critical_speeds,
             "Periodic steady state": self._periodic,
+            "Flywheel": self._flywheel,
         }
         sections = [Section("Warnings", list(map(warning, dict.fromkeys(self.warnings))))] if self.warnings else []
         left_out = []
@@ -292,3 +305,10 @@ class _Study:
         if lowest * highest > 0 and (irregularity := state.irregularity(self.at)) > 1e-9:
             yield as_html([f"The speed of {self.at!r} has an irregularity of {number(irregularity, 3)}."])
         yield _drawn(state.plot(), "One period")
+
+    def _flywheel(self) -> Iterator[str]:
+        if self.irregularity is None:
+            raise MachineError("It needs a target. Give the report an `irregularity`, such as '2 %'.")
+        title, machine = self._working()
+        sizing = size_flywheel(machine, self.at, self.irregularity)
+        yield from (title, _shown(sizing), _drawn(sizing.plot(), "Flywheel diagram"))
