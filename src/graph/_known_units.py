@@ -37,7 +37,7 @@ def wired_units(blocks: Mapping[str, Block], wires: Mapping[str, str]) -> dict[s
     for name in dict.fromkeys(find_block(blocks, end)[0].name for end in alike):
         for keys in blocks[name]._alike_in_unit:
             nx.add_path(alike, [f"{name}.{key}" for key in keys])
-    found = {}
+    found: dict[str, str] = {}
     for names in nx.connected_components(alike):
         stated = {name: stated_unit(blocks, name) for name in sorted(names)}
         if len(units := {respelled(unit) for unit in stated.values() if unit is not None}) == 1:
