@@ -173,7 +173,8 @@ def test_what_is_in_doubt_names_its_line(read, content, message):
 def test_options_settle_doubts(read):
     assert read("a;b\n1;1,500\n", decimal=",")["b"] == 1.5
     assert read("a;b\n1;1,500\n", decimal=".")["b"] == 1500
-    assert read("a,b\n1,1.500\n")["b"] == 1.5
+    with pytest.warns(md.MachineWarning, match="decimals or thousands"):
+        assert read("a,b\n1,1.500\n")["b"] == 1.5
     assert read("a,b\n1,\n2,3\n", allow_gaps=True)["b"] == pytest.approx([math.nan, 3], nan_ok=True)
     assert list(read("a,b [counts]\n1,\n2,3\n", columns=["A"])) == ["a"]
     assert read("a,b\n1,2\n\na,b,c\n3,4,5\n", header_line=4)["c"] == 5

@@ -7,9 +7,11 @@ import csv
 import errno
 import itertools
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -73,14 +75,21 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]], 
     """Text that a spreadsheet would run as a formula gets an apostrophe before it, which `read_table` takes off.
 
     A header that is not ASCII gets a byte-order mark, without which Excel takes the file for another encoding.
+    In the first row 1.125 is written as 1.1250, which shows that the point does not group thousands.
     """
 
     def inert(cells: Sequence[Any]) -> list[Any]:
         return [f"'{x}" if isinstance(x, str) and x.startswith(FORMULA_STARTS) else x for x in cells]
 
+    rest = iter(rows)
+    first = [[_clearly_decimal(x) for x in row] for row in itertools.islice(rest, 1)]
     encoding = "utf-8" if all(title.isascii() for title in header) else "utf-8-sig"
     with replacing(path, what) as partial, partial.open("w", newline="", encoding=encoding) as file:
-        csv.writer(file).writerows(map(inert, itertools.chain([header], rows)))
+        csv.writer(file).writerows(map(inert, itertools.chain([header], first, rest)))
+
+
+def _clearly_decimal(cell: Any) -> Any:
+    return Decimal(f"{cell}0") if isinstance(cell, float) and re.fullmatch(r"-?[1-9]\d*\.\d{3}", str(cell)) else cell
 
 
 def csv_title(name: str, unit: str | None) -> str:
