@@ -77,6 +77,7 @@ PAST = {
     "matrices": (lambda: md.linearize(long_line()).mass, r"sparse\(\)"),
     "plant": (lambda: md.state_space(long_line(), "f0.torque", "f0.speed"), "modes=20"),
     "harmonics": (lambda: md.campbell(ROTOR, "motor", (0, 9), harmonics=1001), "1000"),
+    "orders": (lambda: b.PistonEngine("e", orders=[1001], amplitudes=[1]), "at most 1000"),
     "bodies": (lambda: arm(101), "101 bodies"),
     "poses": (lambda: md.kinematics(BAR, angle=many(7 * 10**6)), "6,666,666"),
     "positions": (lambda: md.reduce(md.Machine().add(BAR), "bar.crank", position=many(10**5 + 1)), "100,000"),

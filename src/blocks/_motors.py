@@ -9,6 +9,7 @@ from typing import Any
 
 import symengine as se
 
+from .._limits import MOST_HARMONICS
 from .._types import Expr
 from ._block import OF_ROTATION, Block, Input, Parameter, phase_angle
 from ._loads import limited_torque
@@ -135,7 +136,7 @@ class PistonEngine(Converter):
     icon = "engine"
 
     torque = Input("N m", 0.0, formula_of=OF_ROTATION, needs="on")
-    orders = Parameter("", above=0, count=...)
+    orders = Parameter("", above=0, maximum=MOST_HARMONICS, count=...)
     amplitudes = Parameter("N m", count=...)
     phases = phase_angle(None, count=...)
     firing_angles = phase_angle((0.0,), count=...)
