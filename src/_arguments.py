@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import inspect
+import itertools
 import numbers
 import re
 import reprlib
@@ -54,6 +56,7 @@ _KINDS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "Sequence[str]": (_is_names, "a list of names"),
     "tuple[str": (_is_names, "a tuple of names"),
     "Mapping[str": (_is_by_name, "a dictionary by name"),
+    "States": (lambda value: value is None or _is_by_name(value), "a dictionary by name"),
 }
 
 
@@ -68,11 +71,12 @@ def check_kind(value: Any, annotation: Any, owner: str) -> None:
 def _guarded(function: Any, label: str) -> Any:
     code, kinds = function.__code__, function.__annotations__
     positional = code.co_varnames[: code.co_argcount]
+    rest = code.co_varnames[code.co_argcount + code.co_kwonlyargcount] if code.co_flags & inspect.CO_VARARGS else ""
     flags = [name for name, kind in kinds.items() if kind == "bool" and name != "return"]
     is_lookup = function.__name__ == "__getitem__"
 
     def given(unnamed: tuple[Any, ...], named: dict[str, Any]) -> Iterable[tuple[str, Any]]:
-        return [*zip(positional, unnamed, strict=False), *named.items()]
+        return [*zip(itertools.chain(positional, itertools.repeat(rest)), unnamed, strict=False), *named.items()]
 
     @functools.wraps(function)
     def guarded(*unnamed: Any, **named: Any) -> Any:

@@ -62,6 +62,8 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
     [
         (lambda: md.reduce(DRIVE, "motor", states=5), "`states` of reduce cannot be 5: give a dictionary"),
         (lambda: md.reduce(DRIVE, np.ones(2)), "`at` of reduce .* give text"),
+        (lambda: md.modes(DRIVE, states=np.ones(2)), "`states` of modes .* give a dictionary"),
+        (lambda: DRIVE.copy().connect("load", np.ones(2)), "`ports` of Machine.connect .* give text"),
         (lambda: DRIVE.replace(["load.inertia", 1]), "`changes` of Machine.replace"),
         (lambda: md.until_angle("motor", 1, relative="no"), "`relative` of until_angle .* True or False"),
         (lambda: bar().friction("f", at="B", coefficient=np.ones(2)), "`coefficient` of Linkage.friction"),
