@@ -83,6 +83,7 @@ PAST = {
     "positions": (lambda: md.reduce(md.Machine().add(BAR), "bar.crank", position=many(10**5 + 1)), "100,000"),
     "turns": (lambda: md.simulate(md.Machine().add(BAR), 1, {"bar.crank.angle": 1e12}), "turns from the drawing"),
     "variants": (lambda: md.sweep(ROTOR, {"motor.inertia": many(10**7 + 1)}, str), "10,000,000"),
+    "endless variants": (lambda: md.sweep(ROTOR, {"motor.inertia": itertools.count()}, str), "1,000,000"),
     "workers": (lambda: md.sweep(ROTOR, {"motor.inertia": [1]}, str, workers=1025), "1024"),
     "teeth": (lambda: md.find_teeth(reduction=3, max_teeth=10**12), "too many trains"),
     "frames": (lambda: md.kinematics(BAR, angle=[0, 1]).animate(frames=1001), "1000"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._errors import MachineError
 from ..._types import Floats
-from ..._units import to_si
+from ..._units import listed, to_si
 from ...blocks._block import Parameter
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
@@ -74,15 +74,15 @@ def variants_of(machine: Machine, parameters: Any, samples: int | None, seed: in
         axes = {name: _axis(machine, name, values) for name, values in parameters.items()}
         _check_count(math.prod(map(len, axes.values())))
         return Combinations(axes)
-    listed = list(parameters) if np.iterable(parameters) else []
-    if not listed or not all(isinstance(changes, Mapping) for changes in listed):
+    given = list(parameters) if np.iterable(parameters) else []
+    if not given or not all(isinstance(changes, Mapping) for changes in given):
         raise MachineError(
             "A sweep takes values by parameter, as in {'belt.speed_ratio': [0.5, 0.7]}, or a list with a dictionary "
             f"of changes for each variant. It got {repr(parameters)[:100]}."
         )
     if samples is not None:
         raise MachineError("A list of variants cannot be sampled. Leave out `samples=`, or give ranges by parameter.")
-    return [{name: _in_si(declaration(machine, name), value) for name, value in each.items()} for each in listed]
+    return [{name: _in_si(declaration(machine, name), value) for name, value in each.items()} for each in given]
 
 
 def _check_count(count: int) -> None:
@@ -109,7 +109,7 @@ def _axis(machine: Machine, name: str, values: Any) -> list[Any]:
     if isinstance(values, str | Mapping | set) or not np.iterable(values):
         raise MachineError(f"{name} cannot be swept over {values!r}. Give a list or an array of values.")
     _check_count(operator.length_hint(values))
-    if not (axis := [_in_si(declared, value) for value in values]):
+    if not (axis := [_in_si(declared, value) for value in listed(values, name)]):
         raise MachineError(f"{name} has no values to be swept over. Give at least one.")
     return axis
 
