@@ -195,6 +195,12 @@ def test_any_bytes_end_in_a_table_or_a_refusal(folder, data):
         pytest.param("a\n1 416,028\n", {}, {"a": [1416.028]}, id="two kinds of separator"),
         pytest.param("a b\n33\xa0242\n", {}, {"a b": [33242]}, id="a no-break space within a number"),
         pytest.param("note\ta b\nok\t58 331\n", {}, {"a b": [58331]}, id="thousands between tabs"),
+        pytest.param("time in s|b\n7 808 361|ok\n", {}, {"time": [7808361]}, id="thousands between bars"),
+        pytest.param("power, kW\n2 284.68\n", {}, None, id="thousands or two columns, by a space"),
+        pytest.param("Torque\nN m\n1 565,403\n", {"decimal": ","}, None, id="thousands below a unit with a space"),
+        pytest.param("a [s] b [m]\n1 565\n", {}, {"a": [1], "b": [565]}, id="two columns, each with its unit"),
+        pytest.param("a, mm\n19,956.74\n", {"decimal": "."}, None, id="thousands or two columns, by a comma"),
+        pytest.param("a b c\nm rpm\nok 6,0 910\nok 7,3 326\n", {"decimal": ","}, None, id="a header among the data"),
     ],
 )
 def test_layouts_that_invite_a_wrong_number(folder, text, options, expected):

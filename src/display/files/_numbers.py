@@ -44,8 +44,9 @@ class Column(NamedTuple):
         return f"line {line} has {repr(match[0][:60]) if match[0] else 'nothing'} under {self.header!r}"
 
 
-def is_number(cell: str) -> bool:
-    return _ANY.fullmatch(cell) is not None
+def is_number(cell: str, mark: str | None = None) -> bool:
+    """With this decimal mark, or else with either."""
+    return (_ANY.fullmatch(cell) if mark is None else re.fullmatch(_NUMBER[mark], cell)) is not None
 
 
 def with_switches(column: Column) -> Column:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..._errors import MachineError
-from ._headers import is_unit
+from ._headers import is_unit, split_header
 from ._numbers import is_number
 from ._sheets import NO_HEADER, Row, Sheet, filled, find_header, head_of, is_comment, numbers_in, row_of, sheet_of
 
@@ -100,16 +100,29 @@ def _delimiter(text: str, header_line: int | None, decimal: str | None) -> str:
         header, names, first = found[0], _line(text, found[0].line), _line(text, body[0].line)
         words[delimiter] = sum(filled(row) - numbers_in(row) for row in body)
         if delimiter == _SPACES:
-            # Spaces also split at tabs, and must do more than cut up the thousands of a number.
-            is_better = "\t" not in shares or words[_SPACES] < words["\t"]
-            fits = is_better and len(body[0].cells) == len(header.cells) > 1
+            # Beside another delimiter, spaces must do more than cut up the thousands of a number.
+            is_better = all(words[_SPACES] < words[other] for other in shares)
+            if fits := is_better and len(body[0].cells) == len(header.cells) > 1:
+                _check_spaces(header, body)
         elif re.fullmatch(r'(?:(?:"[^"]*"|[^\s",;|]+) +)+(?:"[^"]*"|[^\s",;|]+) *', names[:2000]):
             fits = False  # Its delimiters are all within quotes.
+        elif any(delimiter in word and is_number(word) for word in re.sub(r'"[^"]*"', "", names).split()):
+            fits = False  # It cuts a number in two, so this header is a row of data.
         else:
             fits = filled(header) > 1 or all(line.rstrip('" ').endswith(delimiter) for line in (names, first))
         if fits and not (delimiter == "," and _is_one_column(header, names, body, first, decimal)):
             shares[delimiter] = sum(map(numbers_in, body)) / sum(map(filled, body))
     return max(shares, key=shares.__getitem__, default=_ONE_COLUMN)
+
+
+def _check_spaces(header: Row, body: Sequence[Row]) -> None:
+    """Refuse rows that may each be one number, unless every column has a unit of its own."""
+    may_be_one = all(is_number(" ".join(row.cells)) for row in body)
+    if may_be_one and not all(split_header(cell).certain for cell in header.cells):
+        raise MachineError(
+            f"line {body[0].line} may hold several numbers, or one with spaces between its thousands. Separate the "
+            "columns by tabs or ';', or take the spaces out of the numbers."
+        )
 
 
 def _line(text: str, number: int) -> str:
@@ -127,6 +140,11 @@ def _is_one_column(header: Row, names: str, body: Sequence[Row], first: str, dec
     if decimal is None:
         raise MachineError(
             f"line {header.line} may name two columns, or one with its unit. Give decimal='.' for two, or decimal=','."
+        )
+    if decimal == "." and all(is_number(",".join(row.cells), ".") for row in body):
+        raise MachineError(
+            f"line {body[0].line} may hold two numbers, or one with a comma between its thousands. Separate the "
+            "columns by ';', or put the unit in brackets."
         )
     return decimal == ","
 
