@@ -144,7 +144,7 @@ def _scale(factors: list[tuple[str, float]], unit: str | None) -> float:
         if per_time:
             raise MachineError("a rate could be a speed or a frequency here; write rpm or rad/s, or a plain number")
         return scale
-    wanted = _combine(_factors(unit))[1]
+    wanted = in_base_units(unit)[1]
     if unit == "m/turn" and given in (wanted, {"meter": 1}):
         return scale * (2 * math.pi if given == wanted else 1)
     if unit in ("N m/A", "N m s/rad") and {"radian": -1, **given} == {"radian": -1, **wanted}:

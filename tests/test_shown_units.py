@@ -48,3 +48,8 @@ def test_a_cycle_beside_its_machine_has_that_machines_units():
     cycle = md.Cycle(md.Phase("go", md.until_angle("car", 3), settings), md.Phase("on", md.until_speed("wheel.a", RPM)))
     text = as_text(cycle_summary(machine, cycle))
     assert all(part in text for part in ("ramp to 600 rpm", "9 N at 2 m/s", "car reaches 3 m", "reaches 1 rpm"))
+
+
+def test_the_limits_of_a_move_are_converted():
+    motor = b.Motor("motor", speed=md.move("1 turn", "2 rev/s", "3 rev/s^2"))
+    assert "by 360 deg (speed 120 rpm, acceleration 180 rpm/s)" in str(motor)
