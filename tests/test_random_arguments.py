@@ -47,10 +47,11 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
         with contextlib.chdir(tmp_path):
             try:
                 result = CALLS[index].spoiled(key, inside, WRONG[wrong])()
+                unbounded = not_finite(result)  # A linkage's forces are worked out, or refused, when they are read.
             except md.MachineError:
                 return
             results[-1] = bool(str(result))
-            if found := {place for place in not_finite(result) if not place.startswith(MAY_BE_MISSING)}:
+            if found := {place for place in unbounded if not place.startswith(MAY_BE_MISSING)}:
                 assert found <= unbounded_when_valid(index)
 
     check()
@@ -66,7 +67,7 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
         (lambda: DRIVE.copy().connect("load", np.ones(2)), "`ports` of Machine.connect .* give text"),
         (lambda: DRIVE.replace(["load.inertia", 1]), "`changes` of Machine.replace"),
         (lambda: md.until_angle("motor", 1, relative="no"), "`relative` of until_angle .* True or False"),
-        (lambda: bar().friction("f", at="B", coefficient=np.ones(2)), "`coefficient` of Linkage.friction"),
+        (lambda: bar().friction("f", at="B", coefficient=np.ones(2)), "bar.f.coefficient cannot be"),
         (lambda: type("Own", (b.Block,), {"size": b.Parameter("m", minimum="1 mm")}), "`minimum` of Own.size"),
         (lambda: md.rms({1: 2}), "give a list or an array"),
         (lambda: md.stroke(bar(), lambda: 1), "lambda motion"),
