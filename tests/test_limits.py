@@ -12,6 +12,7 @@ from pytest import approx
 
 import machdyn as md
 from machdyn import blocks as b
+from machdyn.display.files import _data_table
 
 ROTOR = line(b.Motor("motor", inertia=1, torque=1))
 BAR = md.four_bar("bar", crank=0.1, coupler=0.35, rocker=0.25, ground=0.3, masses={"crank": 1})
@@ -76,11 +77,13 @@ PAST = {
     "matrices": (lambda: md.linearize(long_line()).mass, r"sparse\(\)"),
     "plant": (lambda: md.state_space(long_line(), "f0.torque", "f0.speed"), "modes=20"),
     "harmonics": (lambda: md.campbell(ROTOR, "motor", (0, 9), harmonics=1001), "1000"),
+    "orders": (lambda: b.PistonEngine("e", orders=[1001], amplitudes=[1]), "at most 1000"),
     "bodies": (lambda: arm(101), "101 bodies"),
     "poses": (lambda: md.kinematics(BAR, angle=many(7 * 10**6)), "6,666,666"),
     "positions": (lambda: md.reduce(md.Machine().add(BAR), "bar.crank", position=many(10**5 + 1)), "100,000"),
     "turns": (lambda: md.simulate(md.Machine().add(BAR), 1, {"bar.crank.angle": 1e12}), "turns from the drawing"),
     "variants": (lambda: md.sweep(ROTOR, {"motor.inertia": many(10**7 + 1)}, str), "10,000,000"),
+    "endless variants": (lambda: md.sweep(ROTOR, {"motor.inertia": itertools.count()}, str), "1,000,000"),
     "workers": (lambda: md.sweep(ROTOR, {"motor.inertia": [1]}, str, workers=1025), "1024"),
     "teeth": (lambda: md.find_teeth(reduction=3, max_teeth=10**12), "too many trains"),
     "frames": (lambda: md.kinematics(BAR, angle=[0, 1]).animate(frames=1001), "1000"),
@@ -99,6 +102,15 @@ def test_a_file_that_is_too_large_is_refused(tmp_path):
         file.truncate(250_000_001)
     with pytest.raises(md.MachineError, match="250 MB"):
         md.read_table(tmp_path / "huge.csv")
+
+
+def test_a_table_with_too_many_cells_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(_data_table, "MOST_TABLE_CELLS", 1000)
+    (path := tmp_path / "wide.csv").write_text("a1,b1,c1,d1\n" + "1,2,3,4\n" * 250)
+    assert len(md.read_table(path)["d1"]) == 250
+    path.write_text(path.read_text() + "1,2,3,4\n")
+    with pytest.raises(md.MachineError, match="more than 1,000 cells"):
+        md.read_table(path)
 
 
 def test_a_hundred_thousand_blocks_are_allowed():

@@ -1,9 +1,10 @@
-"""A table in any style gives exactly the numbers that were written, or is refused."""
+"""A table in any style gives exactly the numbers that were written, or is refused, or warns of its guess."""
 
 import csv
 import io
 import math
 import random
+import warnings
 import zipfile
 from decimal import Decimal
 
@@ -38,10 +39,12 @@ def folder(tmp_path_factory):
 
 
 def read(path, data, **options):
+    """None for a refusal, and for a guess that is warned of."""
     path.write_bytes(data)
     try:
-        return md.read_table(path, **options)
-    except md.MachineError:
+        with warnings.catch_warnings(action="error", category=md.MachineWarning):
+            return md.read_table(path, **options)
+    except (md.MachineError, md.MachineWarning):
         return None
 
 
@@ -192,6 +195,12 @@ def test_any_bytes_end_in_a_table_or_a_refusal(folder, data):
         pytest.param("a\n1 416,028\n", {}, {"a": [1416.028]}, id="two kinds of separator"),
         pytest.param("a b\n33\xa0242\n", {}, {"a b": [33242]}, id="a no-break space within a number"),
         pytest.param("note\ta b\nok\t58 331\n", {}, {"a b": [58331]}, id="thousands between tabs"),
+        pytest.param("time in s|b\n7 808 361|ok\n", {}, {"time": [7808361]}, id="thousands between bars"),
+        pytest.param("power, kW\n2 284.68\n", {}, None, id="thousands or two columns, by a space"),
+        pytest.param("Torque\nN m\n1 565,403\n", {"decimal": ","}, None, id="thousands below a unit with a space"),
+        pytest.param("a [s] b [m]\n1 565\n", {}, {"a": [1], "b": [565]}, id="two columns, each with its unit"),
+        pytest.param("a, mm\n19,956.74\n", {"decimal": "."}, None, id="thousands or two columns, by a comma"),
+        pytest.param("a b c\nm rpm\nok 6,0 910\nok 7,3 326\n", {"decimal": ","}, None, id="a header among the data"),
     ],
 )
 def test_layouts_that_invite_a_wrong_number(folder, text, options, expected):
@@ -202,3 +211,11 @@ def test_layouts_that_invite_a_wrong_number(folder, text, options, expected):
 def test_a_space_within_a_unit_does_not_split_one_column_in_two(folder):
     table = read(folder / "one.csv", "inertia[kg m²]\n8 364,8\n9 001,7\n".encode())
     assert table["inertia"] == pytest.approx([8364.8, 9001.7])
+
+
+@pytest.mark.parametrize("text", ['"a","b"\n"1","-5.771"\n', "a,b\n1,-5.771\n", "a b\n1 -5.771\n"])
+def test_a_point_that_may_group_thousands_is_warned_of(folder, text):
+    (path := folder / "point.csv").write_text(text)
+    with pytest.warns(md.MachineWarning, match="line 2 has '-5.771' under 'b'.*decimal="):
+        assert md.read_table(path)["b"] == -5.771
+    assert [read(path, text.encode(), decimal=mark)["b"] for mark in ".,"] == [-5.771, -5771]

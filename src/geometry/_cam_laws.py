@@ -13,11 +13,11 @@ import numpy as np
 from .._errors import MachineError, suggestion
 from .._laws import Law, Table
 from .._types import Floats, Quantity
-from .._units import has_unit, positive, to_si, to_si_array
+from .._units import has_unit, one_or_many, positive, to_si, to_si_array
 from ..display._summary import Printable, Summary
 from . import _cam_views as views
 from ._cam_curves import UNIT_RISES, Curve, Piece, spline
-from ._values import Frozen, one_or_many, plain
+from ._values import Frozen, plain
 
 _FEWEST_POINTS = 6
 _CLOSED = 1e-9
@@ -104,7 +104,8 @@ def _points(angles: Any, lifts: Any, angle_unit: str | None) -> tuple[Floats, Fl
             f"A cam table has {len(x)} angles and {len(y)} lifts. Give one lift for each of at least "
             f"{_FEWEST_POINTS} angles."
         )
-    for row in np.flatnonzero(np.diff(x) <= 0):
+    if (stalls := np.diff(x) <= 0).any():
+        row = int(stalls.argmax())
         raise MachineError(
             f"A cam table goes from {x[row]:g} to {x[row + 1]:g} in row {row + 2}. Make its angles rise."
         )
