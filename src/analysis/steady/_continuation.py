@@ -16,7 +16,7 @@ from ..._types import Floats
 from ._slopes import Sparse
 
 _FASTEST, _SLOWEST = 1e6, 1e-7
-"""The range of the rate, in 1/s, that is one over the length of a step."""
+"""The usual range of the rate, in 1/s, that is one over the length of a step. A stiffer system gets a higher one."""
 _MOST_STEPS = 250
 _FARTHEST = 1e8
 _TOLERANCE = 1e-10
@@ -99,6 +99,11 @@ def _near_root(system: System, start: Floats, here: Linearized) -> Floats | None
     return None
 
 
+def _outweighs(slopes: Sparse, inertia: Sparse) -> bool:
+    """Whether some unknown answers to its own forces within one step."""
+    return bool((abs(slopes).multiply(inertia > 0) > inertia).count_nonzero())
+
+
 def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, bool]:
     """Also returns whether a step was refused only for leading toward an unstable root."""
     unknowns, here, rate = start, system.at(start), _FASTEST
@@ -118,6 +123,8 @@ def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, boo
             continue
         trial = factors.solve(here.residuals)
         there = system.at(unknowns + trial)
+        # What is left of the error in a step that the inertia rules, a shorter one would not mend.
+        shortest = shortest and not (there.is_finite() and _outweighs(there.slopes, inertia))
         scale = np.abs(trial) + 1e-2 * np.abs(trial[inert]).max(initial=0.0) + 1e-9 * (1 + np.abs(unknowns))
         error = (np.abs(factors.solve(there.residuals - inertia @ trial)) / scale)[inert].max(initial=0.0)
         # A motion that grows faster than the rate comes out of an implicit step with its sign reversed.
