@@ -308,3 +308,40 @@ def test_a_wired_input_gives_the_closed_loop():
     machine = line(b.Motor("m", inertia=2)).add(b.PID("c", kp=10, setpoint=1))
     machine.wire("m.speed", "c.measurement").wire("c", "m.torque")
     assert md.transfer_function(machine, "m.torque", "m.speed").poles() == approx([-5])
+
+
+def test_a_stiff_coupling_takes_its_idle_side_along():
+    coupling = b.FluidCoupling("coupling", torque=2e-2, at_speed=2.5e-4)
+    machine = line(b.Motor("motor", speed=100), coupling, b.Flywheel("idler", inertia=1))
+    assert md.linearize(machine).operating_point["idler.speed"] == approx(100)
+
+
+@pytest.mark.parametrize("load", [1, 0])
+@pytest.mark.parametrize(("speed", "inertia"), [(1e3, 1e-9), (5e-7, 1e18)])
+def test_a_worm_has_its_forward_efficiency_in_a_machine_of_any_size(speed, inertia, load):
+    torque = 1e-2 * inertia * speed**2
+    machine = line(
+        b.Motor("motor", speed=speed),
+        b.Shaft("shaft", stiffness=1e6 * torque),
+        b.Flywheel("worm", inertia=inertia),
+        b.WormGear("gear", speed_ratio=0.1, efficiency=0.4),
+        b.Shaft("output", stiffness=1e8 * torque),
+        b.Load("load", inertia=100 * inertia, torque=load * torque),
+    )
+    assert md.linearize(machine, at="worm").reduced_inertia == approx(inertia * (1 + 1 / 0.4))
+
+
+def test_a_slow_and_heavy_hoist_with_a_worm_has_a_steady_motion():
+    machine = line(
+        b.Motor("motor", speed=5.6e-7),
+        b.WormGear("worm", speed_ratio=0.03, efficiency=0.675),
+        b.Load("drum_side", inertia=4e19, torque=1.4e9, at_speed=2.8e-8),
+        b.Drum("drum", radius=6.5),
+        b.Mass("hook", mass=1.8e18),
+        b.Spring("rope", stiffness=1.9e14, damping=1e15),
+        b.Mass("load", mass=1e18),
+        b.LinearLoad("air", force=4e8, at_speed=4e-7),
+    )
+    drum = 0.03 * 5.6e-7
+    load = 1.4e9 * (drum / 2.8e-8) ** 2 + 6.5 * 4e8 * (6.5 * drum / 4e-7) ** 2
+    assert md.linearize(machine).operating_point["motor.torque"] == approx(load * 0.03 / 0.675)

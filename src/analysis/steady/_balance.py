@@ -51,7 +51,6 @@ class Balance:
         count, width = len(program.positions), point.width
         self.loads = np.zeros(count)
         """Further forces on the coordinates."""
-        self.switches_follow = True
 
         self._props = matrix_of([*freedom.propped, *({i: 1.0} for i in pinned)], count)
         carrying = [j for j, mode in enumerate(point.modes) if mode is not Mode.OFF and j not in idle]
@@ -132,16 +131,16 @@ class Balance:
         values = np.concatenate([rate**2 * self._masses, rate * self._masses, np.full(states, rate)])
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
-    def residuals(self, unknowns: Floats) -> Floats:
-        """Move there, and evaluate without the slopes."""
+    def move(self, unknowns: Floats) -> None:
         point, memory = self._point, self._point.memory
         memory[self.cells] = unknowns[: len(self.cells)]
         memory[point.deflection_cells] = point.deflections.values(memory) - self._relaxed
-        if self.switches_follow:
-            guess_switches(point.state)
-        else:
-            point.state.peek()
+        guess_switches(point.state)
 
+    def residuals(self, unknowns: Floats) -> Floats:
+        """Move there, and evaluate without the slopes."""
+        self.move(unknowns)
+        point, memory = self._point, self._point.memory
         values = np.concatenate([functions.values(memory) for functions in self._functions])
         residuals: Floats = self._chosen @ values + self._linear @ memory[: point.width] - self._targets
         residuals += self._propping @ unknowns

@@ -11,15 +11,14 @@ from ...graph._echelon import Row
 from ...solver._plan import Mode
 from ...solver._switching import guess_switches
 from ._balance import Balance, Crank
-from ._continuation import Outcome, settle
+from ._continuation import settle
 from ._freedom import Demands, Freedom, forward_motion, freedom_of, position_ties
 from ._point import Point
 from ._slopes import functions_of
 from ._steady import along
 
-_NUDGE = 1e-5
-"""The acceleration, in rad/s², that settles which way power flows through a gear that carries no load."""
-_MOST_NUDGES = 3
+_NOISE, _NUDGE = 1e-14, 1e-7
+"""A loss that counts as none, and the push that stands for gaining speed, beside the terms of the machine's balance."""
 _MOST_REVERSALS = 3
 
 
@@ -49,6 +48,7 @@ class Equilibrium:
         self.is_near = False
         """Whether the point is already all but where it belongs, as in the poses of a turn."""
         self._slips: dict[int, float] = {}
+        self._backward = False
         self._speeds: Row = {}
         self._reversals = 0
 
@@ -92,7 +92,7 @@ class Equilibrium:
 
         pinned = [i for i in freedom.turning if i in self.pinned]
         self.balance = balance = Balance(point, freedom, pinned, self.frozen, idle, self._gaps, self.crank)
-        outcome = self._solve(balance, forward)
+        outcome = settle(balance, balance.start(), self.is_near)
         if self._mend_stops(outcome.settled) or (outcome.settled and self._mend_freewheels(forward)):
             return False
         turning = [i for i in freedom.turning if i not in self.pinned]
@@ -100,32 +100,37 @@ class Equilibrium:
             self._give_way(set(balance.cells[outcome.drifting[: len(balance.cells)]].tolist()), turning)
             return False
         self.prop_forces = balance.prop_forces(outcome.unknowns)
-        return not (self._mend_directions(turning, idle) or self._mend_engagement())
+        if self._mend_directions(turning, idle) or self._mend_engagement():
+            return False
+        is_backward = self._backward or along(forward, freedom.speeds) < 0
+        self._direct_unloaded_meshes(outcome.unknowns, {i: -x if is_backward else x for i, x in forward.items()})
+        return True
 
-    def _solve(self, balance: Balance, forward: Row) -> Outcome:
-        point = self._point
-        meshes = (j for j in point.program.contacts if point.constraints[j].role is Role.MESH_LOSS)
-        if not forward or not any(point.modes[j].slides for j in meshes):
-            return settle(balance, balance.start(), self.is_near)
-        motion = np.array([forward.get(i, 0.0) for i in range(len(point.names))])
-        motion *= -1 if motion @ point.memory[point.program.speeds] < 0 or self._slips.get(-1) else 1
-        lead = next(iter(np.flatnonzero(motion)))
-        nudge = -_NUDGE * (point.mass_matrix(point.equations.slopes(point.memory)) @ motion)
-        nudge[lead] -= nudge @ motion / motion[lead]
-        switches = functions_of(point.program, point.program.watched[: len(point.program.switch_guards)])
-        unknowns = balance.start()
-        for _ in range(_MOST_NUDGES):
-            balance.loads, balance.switches_follow = nudge.copy(), True
-            if not (outcome := settle(balance, unknowns, self.is_near)).settled:
-                break
-            nudged, balance.loads[:], balance.switches_follow = switches.values(point.memory), 0.0, False
-            outcome = settle(balance, outcome.unknowns, self.is_near)
-            # On a slow and heavy machine, the nudge can outweigh a true load.
-            true, noise = switches.values(point.memory), 1e-9 * np.abs(point.memory[point.program.forces]).max()
-            if not outcome.settled or not np.any((true * nudged < 0) & (abs(true) > 1e-5 * abs(nudged) + noise)):
-                break
-            nudge, unknowns = nudge / 1000, outcome.unknowns
-        return outcome
+    def _direct_unloaded_meshes(self, root: Floats, way: Row) -> None:
+        """Let power flow through each gear that carries no load as it would if the machine gained speed this `way`."""
+        point, program, balance = self._point, self._point.program, self.balance
+        meshes = [j for j in program.contacts if point.constraints[j].role is Role.MESH_LOSS and point.modes[j].slides]
+        if not meshes or not way:
+            return
+        motion, rows = np.array([way.get(i, 0.0) for i in range(len(point.names))]), point.rows()
+        size = balance.at(root).sizes[: len(motion)] @ np.abs(motion)
+        losses = functions_of(program, [point.laws(j).sliding for j in meshes]).values(point.memory)
+        unloaded = [j for j, x in zip(meshes, losses, strict=True) if abs(x * along(rows[j], way)) <= _NOISE * size]
+        momenta = point.mass_matrix(point.equations.slopes(point.memory)) @ motion
+        if not unloaded or not (inertia := momenta @ motion) > 0:
+            return
+
+        memory, discrete, lead = point.memory.copy(), point.state.discrete(), np.flatnonzero(motion)[0]
+        balance.loads[:] = -_NUDGE * size / inertia * momenta
+        balance.loads[lead] += _NUDGE * size / motion[lead]
+        settle(balance, root, near=True)
+        nudged, balance.loads[:], point.memory[:] = point.state.discrete().flags, 0.0, memory
+
+        read = set().union(*(point.laws(j).sliding.free_symbols for j in unloaded))
+        forces = {constraint.force for constraint in point.constraints}
+        switches = enumerate(point.model.equations.switches)
+        directions = [k for k, switch in switches if switch.flag in read and switch.argument.free_symbols & forces]
+        point.state.restore(discrete.with_flags({k: nudged[k] for k in directions}))
 
     def _give_way(self, drifting: set[int], turning: list[int]) -> None:
         """Pin a motion that runs away, or else freeze a state that does."""
@@ -148,7 +153,7 @@ class Equilibrium:
                 "none that the machine reaches. Give an angle, a position or a speed to hold with `about=`, or an "
                 "instant of a run."
             )
-        self._slips.clear()
+        self._slips, self._backward = {}, False
 
     def _mend_stops(self, settled: bool) -> bool:
         """Close a stop that was passed, or open one that does not push."""
@@ -203,9 +208,9 @@ class Equilibrium:
 
         if self._reversals > _MOST_REVERSALS or (overhauled and not wrong):
             self.pinned.add(0 if overhauled else max(turning, key=wavering))
-            self._slips, self._reversals = {}, 0
+            self._slips, self._backward, self._reversals = {}, False, 0
         else:
-            self._slips = slips | {-1: float(speeds[0] < 0)}
+            self._slips, self._backward = slips, speeds[0] < 0
         return True
 
     def _mend_engagement(self) -> bool:
