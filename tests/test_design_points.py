@@ -255,3 +255,15 @@ def test_the_rounding_in_a_damper_gives_no_points_where_nothing_acts():
     assert not point.others
     with pytest.raises(md.MachineError, match="balance over a range of speeds"):
         md.operating_point(unloaded(0))
+
+
+def test_a_pair_of_points_at_a_crawl():
+    hump = b.Motor("motor", inertia=1, torque=lambda speed: 11 - (1000 * speed - 3) ** 2)
+    with pytest.warns(md.MachineWarning, match="stalls if started from rest"):
+        point = md.operating_point(line(hump, b.Load("load", torque=10)))
+    assert [each["motor.speed"] for each in (point, *point.others)] == approx([0.004, 0.002, (3 - 21**0.5) / 1000])
+
+
+def test_a_point_just_before_the_end_of_a_formula():
+    ellipse = b.Motor("motor", inertia=1, torque=lambda speed: 10 * math.sqrt(1 - (speed / 120) ** 2))
+    assert md.operating_point(line(ellipse, b.Load("load", torque=1)))["motor.speed"] == approx(120 * 0.99**0.5)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import bisect
+import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,22 +22,28 @@ from ...graph._layout import Layout
 from ...solver._initial import assemble
 from ...solver._model import model_for
 from ...solver._plan import Mode
+from ...solver._state import Discrete
 from ...solver._switching import guess_switches
+from ..steady._balance import Balance
 from ..steady._equilibrium import Equilibrium
 from ..steady._freedom import Demands, forward_motion, position_ties
 from ..steady._point import Point
 from ..steady._slopes import cell_count, functions_of
 from ..steady._steady import Target, along, stated_contacts
 
-CREEP = 1e-7
-"""The speed that stands for just moving."""
-_SPEEDS = [CREEP, *np.geomspace(1e-2, 1e5, 57).tolist()]
+CREEP, FASTEST = 1e-7, 1e5
+"""The speed that stands for just moving, and the highest at which operating points are looked for."""
+_SPEEDS = np.geomspace(CREEP, FASTEST, 97).tolist()
+_DECADES = [_SPEEDS[k : k + 9] for k in range(0, 96, 8)]
 _FAINTEST = 1e-9
 """The force that rounding is measured against where none acts."""
 _FINEST = 1.01
 """Neighboring speeds come down to this proportion where the curve bends."""
-_MOST_SEARCHES = 100
-"""Far above its own speeds, a machine may need a new search at each. Refinement, which goes upward, then ends."""
+_NEAREST_EDGE = 1e-6
+"""How closely, as a part of the speed, a curve is followed to where it ends."""
+_DRIFT = 1e-12
+"""In 1/s. This much of the inertia keeps Newton's method regular where a part floats, with no force on it."""
+_speed_of = operator.attrgetter("speed")
 
 
 class SteadyMotion:
@@ -122,13 +131,22 @@ class SteadyMotion:
 
     def overloads(self) -> dict[int, tuple[float, float]]:
         """The contacts that are taken as locked but cannot hold, each with its load and its limit."""
-        point, found = self.point, {}
+        point, found, noise = self.point, {}, self.noise()
         for j in point.program.contacts:
             if point.modes[j] is Mode.HELD and self._stated.get(j) != "locked":
                 force = point.memory.item(point.program.forces[j])
-                if abs(force) > abs(limit := self.holding_limit(j, force)) + 100 * self.noise():
+                if abs(force) > abs(limit := self.holding_limit(j, force)) + 100 * noise:
                     found[j] = abs(force), abs(limit)
         return found
+
+
+class _Solution(NamedTuple):
+    """The equations that hold at one speed, and their root."""
+
+    speed: float
+    balance: Balance
+    discrete: Discrete
+    unknowns: Floats
 
 
 class Characteristic:
@@ -140,9 +158,11 @@ class Characteristic:
 
     def __init__(self, motion: SteadyMotion, lead: int, sense: int) -> None:
         self._motion, self._lead, self.sense = motion, lead, sense
-        self._known: dict[float, tuple[Any, Any, Floats]] = {}
+        self._known: list[_Solution] = []
+        """By rising speed."""
         self._factors: Any = None
-        self._searches = 0
+        self.failure: MachineError | None = None
+        """The first reason for which a speed was left out of the curve."""
         self.surpluses: dict[float, float] = {}
         self.props: Floats
         """The outside forces that hold the machine at the latest speed."""
@@ -153,32 +173,37 @@ class Characteristic:
         with np.errstate(all="ignore"):
             solved = self._follow(speed) if self._known else None
             if solved is None:
-                search, self._searches = motion.find({self._lead: self.sense * speed}), self._searches + 1
+                search = motion.find({self._lead: self.sense * speed})
                 solved, self._factors = (search.balance, search.balance.start()), None
                 self.props = search.prop_forces
                 if search.frozen or not motion.is_consistent():
                     return math.nan
-        self._known[speed] = solved[0], point.state.discrete(), solved[1]
+        bisect.insort(self._known, _Solution(speed, solved[0], point.state.discrete(), solved[1]), key=_speed_of)
         net = -self.sense * self.props.item(self._lead)
         self.surpluses[speed] = net if abs(net) > motion.noise() else 0.0
         return self.surpluses[speed]
 
-    def _follow(self, speed: float, loads: Floats | float = 0.0) -> tuple[Any, Floats] | None:
+    def _nearest(self, speed: float) -> _Solution:
+        k = bisect.bisect(self._known, speed, key=_speed_of)
+        return min(self._known[max(k - 1, 0) : k + 1], key=lambda known: abs(math.log(known.speed / speed)))
+
+    def _follow(self, speed: float, loads: Floats | float = 0.0) -> tuple[Balance, Floats] | None:
         point = self._motion.point
-        balance, discrete, x = self._known[min(self._known, key=lambda known: abs(math.log(known / speed)))]
+        _, balance, discrete, x = self._nearest(speed)
         point.state.restore(discrete)
-        balance.imposed_speeds[0], balance.loads[:], balance.switches_follow = self.sense * speed, loads, True
+        balance.imposed_speeds[0], balance.loads[:] = self.sense * speed, loads
         for count in range(24):
             if self._factors is None or self._factors[0] is not balance or count % 4 == 3:
                 try:
-                    self._factors = balance, splu(sparse.csc_array(balance.at(x).slopes))
+                    self._factors = balance, splu(sparse.csc_array(balance.at(x).slopes - balance.inertia(_DRIFT)))
                 except RuntimeError:
                     return None
             step = self._factors[1].solve(balance.residuals(x))
+            x = x - step
             if np.all(np.abs(step) <= 1e-12 * (np.abs(x) + 1e-3 * np.abs(x).max())):
+                balance.move(x)
                 self.props = balance.prop_forces(x)
                 return (balance, x) if self._motion.is_consistent() else None
-            x = x - step
         return None
 
     def breaks_away(self) -> bool:
@@ -198,39 +223,57 @@ class Characteristic:
         self._trace()
 
         def signed(speed: float) -> float:
-            surplus = self.surplus(speed)
+            surplus = self._sample(speed)
             return surplus if surplus and math.isfinite(surplus) else -1e-300
 
         for (slow, before), (fast, after) in itertools.pairwise(sorted(self.surpluses.items())):
             if (before > 0) != (after > 0) and (before or after < 0):
-                speed = brentq(signed, slow, fast, xtol=1e-14, rtol=1e-13, maxiter=200)
-                if abs(self.surplus(speed)) <= 1e-6 * abs(after - before):
+                speed = brentq(signed, slow, fast, xtol=1e-13 * slow, rtol=1e-13, maxiter=200)
+                if abs(self._sample(speed)) <= 1e-6 * abs(after - before):
                     yield speed, before > 0
 
+    def _sample(self, speed: float) -> float:
+        """The surplus, or NaN where there is no steady motion, as beyond the range of a formula."""
+        try:
+            return self.surplus(speed)
+        except MachineError as error:
+            self.failure = self.failure or error
+            return math.nan
+
     def _trace(self) -> None:
-        """Sample the curve, more closely where it bends near zero, and at the tip of each hump that points to zero."""
-        for speed in _SPEEDS:
-            try:
-                if math.isnan(self.surplus(speed)):
-                    break
-            except MachineError:
-                if speed == CREEP and self.sense > 0:
-                    raise
-                break
-        spans = list(itertools.pairwise(sorted(self.surpluses)))[:0:-1]
-        while spans and self._searches < _MOST_SEARCHES:
-            slow, fast = spans.pop()
-            middle, ends = (slow + fast) / 2, (self.surpluses[slow], self.surpluses[fast])
-            here = self.surplus(middle)
-            if abs(here - sum(ends) / 2) > 0.03 * min(map(abs, (here, *ends))) and fast / slow > _FINEST**2:
-                spans += [(middle, fast), (slow, middle)]
+        """Sample the curve up to its edges, more closely where it bends near zero, and at the tips of its humps."""
+        exists = functools.cache(lambda speed: not math.isnan(self._sample(speed)))
+        for decade in _DECADES:
+            for slow, fast in itertools.pairwise(decade) if exists(decade[0]) or exists(decade[-1]) else ():
+                below, above = exists(slow), exists(fast)
+                if below and above:
+                    self._refine(slow, fast)
+                elif below or above:
+                    self._approach_edge(*((slow, fast) if below else (fast, slow)))
+        self._probe_humps()
+
+    def _refine(self, slow: float, fast: float) -> None:
+        middle, ends = (slow + fast) / 2, (self.surpluses[slow], self.surpluses[fast])
+        here = self._sample(middle)
+        if abs(here - sum(ends) / 2) > 0.03 * min(map(abs, (here, *ends))) and fast / slow > _FINEST**2:
+            self._refine(slow, middle)
+            self._refine(middle, fast)
+
+    def _approach_edge(self, inside: float, outside: float) -> None:
+        while abs(outside / inside - 1) > _NEAREST_EDGE:
+            middle = (inside + outside) / 2
+            inside, outside = (inside, middle) if math.isnan(self._sample(middle)) else (middle, outside)
+
+    def _probe_humps(self) -> None:
+        """Sample the tip of each hump that points to zero, and so may cross it between two samples."""
         points = sorted(self.surpluses.items())
         for (slow, before), (_, here), (fast, after) in zip(points, points[1:], points[2:], strict=False):
-            rises = sorted(math.copysign(1, here) * (each - here) for each in (before, after))
-            if here and rises[0] >= 0 and rises[1] > 1e-3 * abs(here) and self._searches < _MOST_SEARCHES:
+            side = math.copysign(1, here)
+            rises = sorted(side * (each - here) for each in (before, after))
+            if here and rises[0] >= 0 and rises[1] > 1e-3 * abs(here):
                 minimize_scalar(
-                    lambda speed, side: side * self.surplus(speed),
+                    lambda speed, side: side * self._sample(speed),
                     bounds=(slow, fast),
-                    args=(math.copysign(1, here),),
+                    args=(side,),
                     options={"xatol": 1e-7 * fast},
                 )

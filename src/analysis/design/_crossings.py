@@ -13,7 +13,7 @@ from ..._types import Floats
 from ...graph._machine import Machine, layout_of
 from ..linear._linear import linear_system
 from ..steady._slopes import functions_of
-from ._characteristic import CREEP, Characteristic, SteadyMotion
+from ._characteristic import CREEP, FASTEST, Characteristic, SteadyMotion
 from ._operating_result import OperatingPoint, read_point
 
 Found = tuple[OperatingPoint, list[str]]
@@ -138,11 +138,16 @@ def _no_crossing(name: str, motion: SteadyMotion, curves: list[Characteristic], 
     unit = "N" if f"{shaft}.position" in motion.point.model.equations.signals else "N·m"
     advice = "To find what a speed takes, give `at=` and `speed=`."
     traced = [curve for curve in curves if curve.surpluses and curve.sense * pushed >= 0]
-    best = max((max(curve.surpluses.values()) for curve in traced), default=-np.inf)
+    if not traced:
+        return MachineError(f"{shaft!r} has no steady motion at any speed. Give other `states=`, or use `simulate`.")
+    curve = max(traced, key=lambda curve: max(curve.surpluses.values()))
+    best, fastest = max(curve.surpluses.values()), max(curve.surpluses)
+    if curve.failure is not None and fastest < FASTEST:
+        advice += f" The search ends at a speed of {curve.sense * fastest:.6g}: {curve.failure}"
     if best > 0:
         return MachineError(
-            f"{name!r} runs away: the net drive on {shaft!r}, up to {best:.6g} {unit}, falls to zero at no speed. "
-            f"Give the motor a torque curve, or the load one that rises with speed. {advice}"
+            f"{name!r} runs away: the net drive on {shaft!r}, up to {best:.6g} {unit}, falls to zero at no speed "
+            f"up to {fastest:.6g}. Give the motor a torque curve, or the load one that rises with speed. {advice}"
         )
     if best == 0:
         return MachineError(f"The torques on {shaft!r} balance over a range of speeds, so they fix none. {advice}")
