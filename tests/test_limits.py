@@ -73,6 +73,7 @@ PAST = {
     "steps": (lambda: md.simulate(ROTOR, 10, max_step=1e-9), "1,000,000,000"),
     "frequencies": (lambda: md.frf(ROTOR, "motor.torque", "motor.speed", many(10**6 + 1)), "1,000,000"),
     "all modes": (lambda: md.modes(long_line()), "count=20"),
+    "modes times coordinates": (lambda: md.modes(chain(10_100), 2500), "2,500 modes .* limit is 2,475"),
     "matrices": (lambda: md.linearize(long_line()).mass, r"sparse\(\)"),
     "plant": (lambda: md.state_space(long_line(), "f0.torque", "f0.speed"), "modes=20"),
     "harmonics": (lambda: md.campbell(ROTOR, "motor", (0, 9), harmonics=1001), "1000"),

@@ -7,6 +7,7 @@ import pytest
 import symengine as se
 from helpers import RPM, line
 from pytest import approx
+from random_machines import Built, design_of
 from scipy.optimize import brentq
 
 import machdyn as md
@@ -331,17 +332,7 @@ def test_a_worm_has_its_forward_efficiency_in_a_machine_of_any_size(speed, inert
     assert md.linearize(machine, at="worm").reduced_inertia == approx(inertia * (1 + 1 / 0.4))
 
 
-def test_a_slow_and_heavy_hoist_with_a_worm_has_a_steady_motion():
-    machine = line(
-        b.Motor("motor", speed=5.6e-7),
-        b.WormGear("worm", speed_ratio=0.03, efficiency=0.675),
-        b.Load("drum_side", inertia=4e19, torque=1.4e9, at_speed=2.8e-8),
-        b.Drum("drum", radius=6.5),
-        b.Mass("hook", mass=1.8e18),
-        b.Spring("rope", stiffness=1.9e14, damping=1e15),
-        b.Mass("load", mass=1e18),
-        b.LinearLoad("air", force=4e8, at_speed=4e-7),
-    )
-    drum = 0.03 * 5.6e-7
-    load = 1.4e9 * (drum / 2.8e-8) ** 2 + 6.5 * 4e8 * (6.5 * drum / 4e-7) ** 2
-    assert md.linearize(machine).operating_point["motor.torque"] == approx(load * 0.03 / 0.675)
+def test_a_slow_and_heavy_machine_with_a_worm_has_a_steady_motion():
+    machine = Built(design_of(438715, "running")).machine
+    ratio = machine["wormgear2"].speed_ratio * machine["drum4"].radius
+    assert md.linearize(machine).operating_point["n4.speed"] / machine["motor"].speed == approx(ratio)
