@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def generator_set(damping=4):
 def test_the_bench_is_critical_where_the_joint_meets_its_modes(cases):
     first, second = (cases["u-joint-bench-flexible"][f"frequency_{k}"] for k in (1, 2))
     diagram = md.campbell(BENCH, "motor", ("200 rpm", "1000 rpm"))
-    expected = [(first, 1, 4), (second, 2, 6), (first, 1, 2), (second, 2, 4)]
+    expected = [(first, 0, 4), (second, 1, 6), (first, 0, 2), (second, 1, 4)]
     assert [c[:4] for c in diagram.critical_speeds] == [approx((math.tau * f / n, f, k, n)) for f, k, n in expected]
     assert repr(pickle.loads(pickle.dumps(diagram))) == repr(diagram)
     assert len(diagram.plot().lines) == 2 + 3 + 1
@@ -113,3 +114,14 @@ def test_wrong_requests():
     ]:
         with pytest.raises(md.MachineError, match=message):
             request()
+
+
+def test_a_mode_has_one_number_everywhere():
+    machine = md.Machine().chain(
+        b.Motor("motor", inertia=1), b.Shaft("shaft", stiffness=5000), b.Flywheel("wheel", inertia=1)
+    )
+    modes, (critical,) = md.modes(machine), md.campbell(machine, "motor", (0, 200), orders=[1]).critical_speeds
+    assert critical.mode == 1 and modes.frequencies_hz[1] == approx(100 / math.tau)
+    assert modes.plot(1)[0].get_title("left").startswith("mode 1: 15.92 Hz")
+    assert ["1", "15.915"] in [row.split()[:2] for row in str(modes).splitlines()]
+    assert "mode 1," in str(critical) and re.findall(">([^<]+)</td>", critical._repr_html_())[2:4] == ["1", "15.915"]

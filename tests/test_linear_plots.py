@@ -109,7 +109,7 @@ def test_a_geared_shape_is_referred_to_one_shaft():
     assert joined(axes) == {("motor", "load"): approx((-1 / 3, 1))}
     assert labeled(axes[0], "node").get_xdata() == approx([0.25])
     assert (
-        axes[0].get_title("left") == f"mode 2: {(160 * 4 / 3) ** 0.5 / math.tau:.4g} Hz, damping ratio 0; node in rope"
+        axes[0].get_title("left") == f"mode 1: {(160 * 4 / 3) ** 0.5 / math.tau:.4g} Hz, damping ratio 0; node in rope"
     )
     assert "referred to 'motor'" in axes[-1].get_xlabel() and faults(axes) == []
 

@@ -326,7 +326,7 @@ def turning(*rest):
 @pytest.mark.parametrize(
     ("machine", "message"),
     [
-        (oscillator(RESONANCE_HZ), "undamped resonance: mode 1, at 7.11763 Hz and largest at 'mass'.*'shaker'"),
+        (oscillator(RESONANCE_HZ), "undamped resonance: mode 0, at 7.11763 Hz and largest at 'mass'.*'shaker'"),
         (oscillator(RESONANCE_HZ / 3), "undamped resonance.*harmonic 3"),
         (oscillator(15, b.Force("push", force=lambda speed: 60 * speed), damping=50), "is unstable"),
         (line(b.Motor("motor", inertia=1, torque=1 + md.sine(5, hz=3))), "do not fix a speed of 'motor'"),

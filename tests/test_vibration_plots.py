@@ -37,7 +37,7 @@ def test_a_campbell_diagram_follows_the_units(units, factor, unit, sign):
     critical = [[sign * factor * speed, 100 / math.tau] for speed in (50, 100)]
     assert axes.lines[-1].get_xydata() == approx(np.array(critical))
     assert axes.get_xlim() == approx((0, sign * factor * 150))
-    assert {"1×", "2×", "$e$", "mode 2, 15.92 Hz", f"speed of wheel [{unit}]"} <= set(words(axes))
+    assert {"1×", "2×", "$e$", "mode 1, 15.92 Hz", f"speed of wheel [{unit}]"} <= set(words(axes))
     assert float(table.split()[-1]) == approx(sign * factor * 100, rel=1e-4) and f" {unit}, order 2" in sentence
     assert faults(axes) == []
 

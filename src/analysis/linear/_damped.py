@@ -51,7 +51,7 @@ class DampedModes(Printable):
         return -self.poles.real / np.abs(self.poles) + 0.0
 
     def plot(self, *modes: int, axes: Any = None) -> Any:
-        """Plot these modes, counted from 0, or the lowest, as `Modes.plot` does. Returns the axes.
+        """Plot these modes, which are places in `poles`, or the lowest, as `Modes.plot` does. Returns the axes.
 
         A shape is drawn as its largest amplitude peaks, and a quarter period later. If none oscillates, the poles are.
         """
@@ -61,7 +61,7 @@ class DampedModes(Printable):
         chosen = checked_modes(modes, len(self.poles)) or range(min(len(self.poles), MOST_PLOTTED))
         if chosen and self._places:
             hz, ratios = self.frequencies_hz, self.damping_ratios
-            words = [(k, f"mode {k + 1}: {number(hz[k], 4)} Hz, damping ratio {number(ratios[k], 2)}") for k in chosen]
+            words = [(k, f"mode {k}: {number(hz[k], 4)} Hz, damping ratio {number(ratios[k], 2)}") for k in chosen]
             return plot_shapes(self._places, self.shapes, "damped mode shapes", words, axes)
         poles = np.concatenate([self.real_poles, self.poles, self.poles.conj()], dtype=complex)
         if len(poles):
@@ -73,7 +73,7 @@ class DampedModes(Printable):
     def _table(self) -> Table:
         columns = zip(self.frequencies_hz, self.natural_frequencies_hz, self.damping_ratios, strict=True)
         titles: list[Any] = ["mode", ("damped frequency", "Hz"), ("natural frequency", "Hz"), "damping ratio"]
-        return Table(titles, [[k + 1, *values] for k, values in enumerate(columns)], most=40)
+        return Table(titles, [[k, *values] for k, values in enumerate(columns)], most=40)
 
     def _summary(self) -> Summary:
         joints = self._places and self._places.joints

@@ -31,7 +31,7 @@ _NO_MODES = "Every inertia is held or has its motion prescribed. Add a Shaft, or
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Modes(Printable):
-    """Undamped modes in ascending order, with rigid ones first at exactly 0 Hz. Each array has a value for each mode.
+    """Undamped modes in ascending order, with rigid ones first at exactly 0 Hz. Mode k is place k of each array.
 
     `damping_ratios` ignore the coupling that damping makes between modes, and are 0 for rigid ones;
     `damped` has the exact modes, and is printed too where they differ much.
@@ -69,7 +69,7 @@ class Modes(Printable):
     def plot(self, *modes: int, axes: Any = None) -> Any:
         """Plot shapes along the shaft line, referred to one shaft. Returns the axes, one for each mode.
 
-        The `modes` are places in `frequencies_hz`, from 0. By default they are the lowest elastic ones, or else rigid.
+        By default the `modes` are the lowest elastic ones, or else the rigid ones.
         """
         from ._shaft_line import plot_shapes
 
@@ -81,7 +81,7 @@ class Modes(Printable):
 
         def heading(k: int) -> str:
             elastic = f"{number(hz[k], 4)} Hz, damping ratio {number(self.damping_ratios[k], 2)}"
-            return f"mode {k + 1}: {elastic if hz[k] else 'rigid, 0 Hz'}"
+            return f"mode {k}: {elastic if hz[k] else 'rigid, 0 Hz'}"
 
         kind = "undamped mode shapes" + " (damping changes them: see .damped)" * bool(self._caution())
         return plot_shapes(self._places, self.shapes, kind, [(k, heading(k)) for k in chosen], axes)
@@ -92,7 +92,7 @@ class Modes(Printable):
             return [f"{heading}: none. {_NO_MODES}", contact_table(self.states)]
         columns = (self.frequencies_hz, self.damping_ratios, self.modal_inertias, self.modal_stiffnesses)
         rows: list[list[Any]] = [
-            [k + 1, hz, ratio, Value(inertia, units[0]), Value(stiffness, units[1])]
+            [k, hz, ratio, Value(inertia, units[0]), Value(stiffness, units[1])]
             for k, (hz, ratio, inertia, stiffness, units) in enumerate(zip(*columns, self._modal_units(), strict=True))
         ]
         titles: list[Any] = ["mode", ("frequency", "Hz"), "damping ratio", "modal inertia", "modal stiffness"]
@@ -170,7 +170,7 @@ def modes(
     ratios = np.divide(rates, 2 * omega, out=np.zeros_like(omega), where=elastic)
     for k in np.flatnonzero(ratios < -1e-9)[: 0 if linear.own_states else 1]:
         warn(
-            f"The machine is unstable here: its mode at {omega[k] / (2 * math.pi):.4g} Hz, of "
+            f"The machine is unstable here: mode {k}, at {omega[k] / (2 * math.pi):.4g} Hz, of "
             f"{moving(linear, found.shapes[:, k])}, has negative damping. Look for a torque that rises with speed."
         )
 

@@ -15,7 +15,7 @@ from ..._errors import MachineError, listing, warn
 from ..._limits import MOST_HARMONICS
 from ..._types import Floats
 from ..._units import to_si_array
-from ...display._summary import Printable, Summary, Table, number, quantity
+from ...display._summary import Printable, Summary, Table, as_html, number, quantity
 from ...graph._layout import find_block, find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
@@ -28,7 +28,7 @@ _POINTS = 41
 
 
 class CriticalSpeed(NamedTuple):
-    """At `speed`, in rad/s, an `order` of `block` meets a `mode`, which is counted from 1 as `modes` lists them."""
+    """At `speed`, in rad/s, an `order` of `block` meets a `mode`, which is its place in the result of `modes`."""
 
     speed: float
     frequency_hz: float
@@ -41,6 +41,14 @@ class CriticalSpeed(NamedTuple):
             f"At {quantity(self.speed, 'rad/s')}, order {number(self.order)} of {self.block!r} meets "
             f"mode {self.mode}, of {number(self.frequency_hz)} Hz"
         )
+
+    def _repr_html_(self) -> str:
+        return as_html([_table([self])])
+
+
+def _table(speeds: Sequence[CriticalSpeed]) -> Table:
+    rows = [[c.block, c.order, c.mode, c.frequency_hz, c.speed] for c in speeds]
+    return Table(["block", "order", "mode", ("frequency", "Hz"), ("speed", "rad/s")], rows)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,11 +76,9 @@ class Campbell(Printable, Stored):
 
     def _summary(self) -> Summary:
         span = " to ".join(quantity(speed, "rad/s") for speed in self.speeds[[0, -1]])
-        rows = [[c.block, c.order, c.mode, c.frequency_hz, c.speed] for c in self.critical_speeds]
-        table = Table(["block", "order", "mode", ("frequency", "Hz"), ("speed", "rad/s")], rows)
         return [
             f"Critical speeds of {self.at!r} in {self.name!r}, from {span}",
-            table if rows else "None in this range.",
+            _table(self.critical_speeds) if self.critical_speeds else "None in this range.",
         ]
 
 
@@ -137,11 +143,13 @@ def campbell(
             f"No block of {machine.name!r} excites an order of {at!r}. Give some, as in `orders=[1, 2]`."
         )
     found = [
-        CriticalSpeed(speed, abs(speed) * order / math.tau, mode + 1, order, block)
+        CriticalSpeed(speed, abs(speed) * order / math.tau, mode, order, block)
         for block, own in turning.items()
         for order in own
         for mode, column in enumerate(frequencies.T)
-        for speed in _crossings(grid, column, order, None if is_constant else natural, mode)
+        for speed in _crossings(
+            grid if is_constant else np.array(moving), column, order, None if is_constant else natural, mode
+        )
     ]
     found.sort(key=lambda critical: abs(critical.speed))
     return Campbell(machine.name, port, grid, frequencies, turning, fixed, found)

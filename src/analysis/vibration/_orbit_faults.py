@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -115,13 +114,13 @@ def _is_any_speed(period: PeriodMap, shot: Shot) -> bool:
 
 def _check_resonance(machine: Machine, waves: list[Wave], shot: Shot) -> None:
     try:
-        found: Any = modes(machine)
+        found = modes(machine)
     except MachineError:
         return
-    for number, (hz, damping) in enumerate(zip(found.frequencies_hz, found.damping_ratios, strict=True), start=1):
+    for number, (hz, damping) in enumerate(zip(found.frequencies_hz, found.damping_ratios, strict=True)):
         cycles = hz * shot.duration
         if cycles > 0.5 and abs(cycles - round(cycles)) < 1e-5 and abs(damping) * cycles < 1e-6:
-            most = max(found.shapes, key=lambda port: (round(abs(found.shapes[port][number - 1]), 9), "." not in port))
+            most = max(found.shapes, key=lambda port: (round(abs(found.shapes[port][number]), 9), "." not in port))
             raise MachineError(
                 f"{machine.name!r} has an undamped resonance: mode {number}, at {hz:.6g} Hz and largest at "
                 f"{most!r}, meets harmonic {round(cycles)} of {listing(wave.block for wave in waves)}, so no "

@@ -59,7 +59,7 @@ def campbell_plot(
     axes.set(xlim=(x[0], x[-1]), ylim=(0, top))
     notes = Notes(axes)
 
-    visible = [(k, column) for k, column in enumerate(modes.T, start=1) if column.max() > 0 and column.min() < top]
+    visible = [(k, column) for k, column in enumerate(modes.T) if column.max() > 0 and column.min() < top]
     for k, column in visible:
         name = "natural frequency" if k == visible[0][0] else None
         axes.plot(x, column, color="0.15", linewidth=1.5 if len(visible) < 20 else 0.5, label=name)
