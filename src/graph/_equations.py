@@ -62,14 +62,14 @@ class Structure:
     `steady` equations, for analyses about a steady motion, have two more things that are off
     until an analysis turns them on: a constraint that stops each deflection from changing
     (its force sets the deflection, and acts through the spring), and the factors LOADED and POWERED.
-    `probed` ones also have a constraint that can drive any coordinate.
+    The last constraint can then drive the coordinate that is `probed`, if one is.
     """
 
     parts: tuple[Part, ...]
     node_names: tuple[str, ...]
     wires: tuple[tuple[str, str], ...]
     steady: bool
-    probed: bool = False
+    probed: int | None = None
 
 
 class Equations:
@@ -112,9 +112,8 @@ class Equations:
         self.misfits: dict[int, Expr] = {}
         """By constraint, the phase that it keeps between bodies that have a start of their own."""
         self._add_misfits()
-        self.probe_weights = [se.Symbol(f"probe weight {k}") for k in range(len(self.motions))] * structure.probed
-        if structure.probed:
-            self._add_probe()
+        if structure.probed is not None:
+            self._add_probe(structure.probed)
         self._apply_wires(dict(structure.wires))
 
         terms: dict[int, list[Expr]] = defaultdict(list)
@@ -231,12 +230,11 @@ class Equations:
                 setattr(self, field, _substituted(getattr(self, field), substitutions))
             self.signals.pass_through(lambda signals: _substituted(signals, substitutions))
 
-    def _add_probe(self) -> None:
+    def _add_probe(self, index: int) -> None:
         force = se.Symbol("probe force")
-        slip = se.Add(*(weight * motion.speed for weight, motion in zip(self.probe_weights, self.motions, strict=True)))
-        self.constraints.append(Constraint("", Role.DRIVE, force, slip, when=ZERO))
+        self.constraints.append(Constraint("", Role.DRIVE, force, self.motions[index].speed, when=ZERO))
         self.owners.append("")
-        self.block_forces[""] = {index: -force * weight for index, weight in enumerate(self.probe_weights)}
+        self.block_forces[""] = {index: -force}
 
 
 def energy_symbol(block: str, account: str) -> Expr:

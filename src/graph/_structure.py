@@ -24,7 +24,9 @@ def formulas_of(layout: Layout, settings: Sequence[tuple[str, Formula | Table]])
     return formulas
 
 
-def structure_of(layout: Layout, formulas: Formulas, steady: bool, exact: frozenset[str], probed: bool) -> Structure:
+def structure_of(
+    layout: Layout, formulas: Formulas, steady: bool, exact: frozenset[str], probed: int | None
+) -> Structure:
     """In `steady` equations, all blocks but the `exact` ones state their mean over a turn."""
     wired = frozenset(target for target, _ in layout.wires)
     node = layout.node_by_port

@@ -70,7 +70,6 @@ class Cells:
         self.parameters = self._place(e.parameters)
         self.controls = [Controls(*self._place(_control_symbols(c)).tolist()) for c in e.constraints]
         self.misfits = dict(zip(e.misfits, self._place(e.misfits.values()).tolist(), strict=True))
-        self.probe_weights = self._place(e.probe_weights)
         self.compliances = self._place(map(compliance_symbol, e.states))
         self.paces = self._place(se.Symbol(f"pace of node {i}") for i in range(len(e.motions) + 1))
         """See `_gearing.py`. The last is always 1."""

@@ -39,7 +39,7 @@ class Model:
         steady: bool,
         exact: frozenset[str] = frozenset(),
         turning: frozenset[str] = frozenset(),
-        probed: bool = False,
+        probed: int | None = None,
     ) -> None:
         """An input of a `turning` block that repeats in its angle has its mean over a turn."""
         self.layout, self.formulas = layout, formulas_of(layout, settings)
@@ -80,12 +80,11 @@ class Model:
         program = self.program
         if program.closing:
             return Station(program, Plan(program, modes, memory))
-        key = (modes, memory[program.probe_weights].tobytes()) if len(program.probe_weights) else modes
-        station = None if fresh else self._stations.get(key)
+        station = None if fresh else self._stations.get(modes)
         if station is None:
             if len(self._stations) >= _MOST_PLANS:
                 self._stations.clear()
-            station = self._stations[key] = Station(program, Plan(program, modes, memory))
+            station = self._stations[modes] = Station(program, Plan(program, modes, memory))
         return station
 
     @functools.cached_property
@@ -140,7 +139,7 @@ def model_for(
     steady: bool = False,
     exact: frozenset[str] = frozenset(),
     turning: frozenset[str] = frozenset(),
-    probed: bool = False,
+    probed: int | None = None,
 ) -> Model:
     with _without_collection():
         return Model(layout, settings, steady, exact, turning, probed)

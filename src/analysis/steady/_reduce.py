@@ -122,10 +122,10 @@ def reduce(
         layout = layout_of(machine.copy().connect("ground", *([hold] if isinstance(hold, str) else hold)))
     node, translating = layout.node_of(at), is_translating(layout.blocks, find_port(layout.blocks, at))
     speed = to_si(speed, "m/s" if translating else "rad/s", f"The speed of {at!r}")
-    steady = Steady(layout, settings or {}, states or {})
+    steady = Steady(layout, node, settings or {}, states or {})
     warn_of_time(steady.state)
     if position is None:
-        return _reduction(machine.name, steady, at, speed, node, translating)
+        return _reduction(machine.name, steady, at, speed, translating)
 
     if isinstance(position, Mapping) and len(position) != 1:
         raise MachineError(f"`position` cannot be {position!r}. Give one port, such as {{{at!r}: 0.5}}.")
@@ -135,7 +135,7 @@ def reduce(
     check_count(values.size, MOST_POSITIONS, "`position` has {} values", "Give fewer.")
     for value in np.atleast_1d(values).tolist():
         place(steady, port, value, unit)
-        reductions.append(_reduction(machine.name, steady, at, speed, node, translating))
+        reductions.append(_reduction(machine.name, steady, at, speed, translating))
     return _stacked(reductions) if values.ndim else reductions[0]
 
 
@@ -148,7 +148,7 @@ def _stacked(reductions: Sequence[Reduction]) -> Reduction:
     return Reduction(**(vars(reductions[0]) | tables))
 
 
-def _reduction(name: str, steady: Steady, at: str, speed: float, node: int, translating: bool) -> Reduction:
+def _reduction(name: str, steady: Steady, at: str, speed: float, translating: bool) -> Reduction:
     layout, e = steady.model.layout, steady.equations
 
     sense = -1.0 if speed < 0 else 1.0
@@ -168,7 +168,7 @@ def _reduction(name: str, steady: Steady, at: str, speed: float, node: int, tran
     def resistance(speed: float, loaded: bool, reach: int) -> dict[str, float]:
         modes = {j: Mode(way * reach) for j, way in directions.items() if loaded or not steady.laws(j).useful}
         speeds = {i: abs(speed) * ratio for i, ratio in unit.items()}
-        steady.solve(dict.fromkeys(held, Mode.HELD) | modes, speeds, node, loaded, powered=False)
+        steady.solve(dict.fromkeys(held, Mode.HELD) | modes, speeds, loaded, powered=False)
         values = works(steady.state.memory)
         # Where an inertia changes with the position, holding the speed takes a torque, but that is no resistance.
         storing = gains(steady.state.memory) / abs(speed) if speed else 0 * values

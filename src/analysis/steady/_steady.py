@@ -73,10 +73,10 @@ def warn_of_time(state: State) -> None:
 class Steady:
     """`settings` override inputs. `states` says of a clutch or a brake whether it is locked, slipping or released."""
 
-    def __init__(self, layout: Layout, settings: Mapping[str, Any], states: Mapping[str, str]) -> None:
+    def __init__(self, layout: Layout, node: int, settings: Mapping[str, Any], states: Mapping[str, str]) -> None:
         values = checked_settings(layout, settings, 1.0)
         self.model = model_for(
-            layout, tuple(item for item in values.items() if is_state_dependent(item[1])), steady=True, probed=True
+            layout, tuple(item for item in values.items() if is_state_dependent(item[1])), steady=True, probed=node
         )
         self.state = state = State(self.model)
         self.program, self.equations = self.model.program, self.model.equations
@@ -152,15 +152,14 @@ class Steady:
         basis = echelon.null_space(range(len(self.equations.motions)))
         return sorted(i for i in joined if basis[i])
 
-    def solve(self, modes: Mapping[int, Mode], speeds: Row, probe: int | None, loaded: bool, powered: bool) -> None:
-        """Find the forces at these speeds. The `probe` coordinate gets whatever force keeps its speed."""
+    def solve(self, modes: Mapping[int, Mode], speeds: Row, loaded: bool, powered: bool) -> None:
+        """Find the forces at these speeds. The probed node gets whatever force keeps its speed."""
         state, program, memory = self.state, self.program, self.state.memory
         memory[program.speeds] = [speeds.get(i, 0.0) for i in range(len(program.speeds))]
-        memory[program.probe_weights] = [i == probe for i in range(len(program.speeds))]
         for gate, value in ((LOADED, loaded), (POWERED, powered)):
             if gate in program.cell:
                 memory[program.cell[gate]] = value
-        held = dict.fromkeys([*self.model.rigid, *([] if probe is None else [self.probe])], Mode.HELD)
+        held = dict.fromkeys([*self.model.rigid, self.probe], Mode.HELD)
         state.pin(dict.fromkeys(range(len(self.rows)), Mode.OFF) | held | dict(modes))
         driving = [j for j in (*self.drives, self.probe) if state.pinned[j] is Mode.HELD]
         offsets = [program.controls[j].offset for j in driving]

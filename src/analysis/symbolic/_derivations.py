@@ -57,7 +57,8 @@ def values(layout: Layout, about: About, states: States) -> dict[Any, float]:
 
 
 def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
-    steady, node = Steady(layout, _settings(about), states or {}), layout.node_of(at)
+    node = layout.node_of(at)
+    steady = Steady(layout, node, _settings(about), states or {})
     symbolic, e = Symbolic(steady.state, exact=False), steady.equations
     held = unit_motion(steady, at, 1.0).held
     ties, dependent = symbolic.independent([*steady.model.rigid, *held], [node])
