@@ -2,11 +2,13 @@
 
 inertias: each size has a new process, in which a line of 20 has loaded the solver. The memory that is compared is what
 the work adds to that process's peak; the limit of 1 GB is on the whole peak.
+nonlinear, reduce: the same line with a bearing, a lossy gear, a clutch and a fan, which need an operating point.
 cycles: the saw's cycle, with its energy budget.
 together, in-turn: a warm line of slipping clutches that all lock at one time, or each at its own. The second is timed
 for each event. The error is that of the times at which they lock.
 """
 
+import functools
 import multiprocessing
 import resource
 import sys
@@ -14,7 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _chain import Chain
+from _chain import Chain, DrivenChain
 from _harness import Side, best_times, checked, growth, in_fresh_process, limit, main, peak_error, unfinished
 
 import machdyn as md
@@ -33,54 +35,83 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def analyze(count):
-    """The seconds and the error of each stage."""
-    chain, marks = Chain(count), [time.perf_counter()]
+def vibrations(chain, timed):
+    machine = timed("build", chain.machine)
+    timed("ten modes", lambda: md.modes(machine, 10).frequencies_hz[1:], chain.exact_hz()[:9])
+    timed("FRF", lambda: chain.frf(machine, HZ), chain.exact_frf(HZ))
+    return machine
 
-    def timed(result):
-        marks.append(time.perf_counter())
+
+def linear_line(count, timed):
+    chain = Chain(count)
+    machine, first = vibrations(chain, timed), f"{chain.names[0]}.speed"
+    timed("one step", lambda: md.simulate(machine, 1e-6, {first: 1}, [1e-6], progress=False)[first])
+
+
+def driven_line(count, timed):
+    vibrations(DrivenChain(count), timed)
+
+
+def reduced_line(count, timed):
+    chain = DrivenChain(count)
+    machine = chain.machine()
+
+    def figures():
+        reduction = md.reduce(machine, "motor", chain.REDUCTION * chain.SPEED)
+        return np.array([reduction.inertia, reduction.total_resistance])
+
+    timed("reduce", figures, [chain.inertias.sum() / chain.REDUCTION**2, chain.TORQUE])
+
+
+def analyze(work, count):
+    """The seconds and the error of each stage."""
+    stages = {}
+
+    def timed(name, stage, exact=None):
+        start = time.perf_counter()
+        result = stage()
+        stages[name] = time.perf_counter() - start, None if exact is None else np.abs(result / exact - 1).max()
         return result
 
-    machine, first = timed(chain.machine()), f"{chain.names[0]}.speed"
-    hz = timed(md.modes(machine, 10).frequencies_hz)
-    response = timed(chain.frf(machine, HZ))
-    timed(md.simulate(machine, 1e-6, {first: 1}, [1e-6], progress=False)[first])
-    errors = None, np.abs(hz[1:] / chain.exact_hz()[:9] - 1).max(), np.abs(response / chain.exact_frf(HZ) - 1).max()
-    stages = zip(("build", "ten modes", "FRF", "one step"), np.diff(marks), (*errors, None), strict=True)
-    return {name: (seconds, error) for name, seconds, error in stages} | {"all four": (marks[-1] - marks[0], None)}
+    work(count, timed)
+    return stages | ({"in all": (total(stages), None)} if len(stages) > 1 else {})
 
 
-def measure(count):
-    analyze(20)
+def total(stages):
+    return sum(seconds for name, (seconds, _) in stages.items() if name != "in all")
+
+
+def measure(work, count):
+    analyze(work, 20)
     before = peak_megabytes()
-    return analyze(count), peak_megabytes() - before, peak_megabytes()
+    return analyze(work, count), peak_megabytes() - before, peak_megabytes()
 
 
-def profile(count):
-    analyze(20)
-    return Side(lambda: analyze(count)).profile(seconds=0)
+def profile(work, count):
+    analyze(work, 20)
+    return Side(lambda: analyze(work, count)).profile(seconds=0)
 
 
-def inertias(size, timeout):
+def long_line(work, kind, size, timeout):
     results, met = {}, False
     try:
         for count in (size, 10 * size):
-            results[count] = in_fresh_process(measure, count, timeout=timeout)
+            results[count] = in_fresh_process(measure, work, count, timeout=timeout)
     except multiprocessing.TimeoutError:
-        unfinished(f"{count:,} inertias", timeout)
+        unfinished(f"{count:,} {kind}", timeout)
     else:
         (small, small_added, _), (large, added, peak) = results.values()
-        work, base = f"{count:,} inertias", f"{size:,} inertias"
+        name, base = f"{count:,} {kind}", f"{size:,} inertias"
         verdicts = [
-            growth(f"{work}, {stage}", seconds, base, small[stage][0], MOST, error=error)
+            growth(f"{name}, {stage}", seconds, base, small[stage][0], MOST, error=error)
             for stage, (seconds, error) in large.items()
         ]
-        verdicts.append(growth(f"{work}, memory added", added, base, max(small_added, 1), MOST, "MB"))
-        met = limit(f"{work}, peak memory", peak, 1000, "MB") and all(verdicts)
+        verdicts.append(growth(f"{name}, memory added", added, base, max(small_added, 1), MOST, "MB"))
+        met = limit(f"{name}, peak memory", peak, 1000, "MB") and all(verdicts)
     if results and not met:
         # Profiling doubles the time.
-        count = max(n for n, (stages, *_) in results.items() if n == size or stages["all four"][0] < timeout / 3)
-        print(f"   With {count:,} inertias:\n{in_fresh_process(profile, count)}")
+        count = max(n for n, (stages, *_) in results.items() if n == size or total(stages) < timeout / 3)
+        print(f"   With {count:,} inertias:\n{in_fresh_process(profile, work, count)}")
 
 
 def tenfold(work, base, side, per_event=False):
@@ -133,7 +164,14 @@ def in_turn(**_):
 if __name__ == "__main__":
     main(
         __doc__,
-        {"inertias": inertias, "cycles": cycles, "together": together, "in-turn": in_turn},
+        {
+            "inertias": functools.partial(long_line, linear_line, "inertias"),
+            "nonlinear": functools.partial(long_line, driven_line, "driven inertias"),
+            "reduce": functools.partial(long_line, reduced_line, "driven inertias"),
+            "cycles": cycles,
+            "together": together,
+            "in-turn": in_turn,
+        },
         size=(1000, "the smaller number of inertias"),
         timeout=(90.0, "the seconds allowed for each number of inertias"),
     )
