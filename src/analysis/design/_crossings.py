@@ -6,15 +6,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigvals
 
 from ..._errors import MachineError, listing
 from ..._types import Floats
 from ...graph._machine import Machine, layout_of
+from ..linear._channels import defined
+from ..linear._deflation import System
 from ..linear._linear import linear_system
-from ..steady._slopes import functions_of
-from ._characteristic import CREEP, FASTEST, Characteristic, SteadyMotion
+from ..linear._polynomials import growth_rate
+from ._characteristic import CREEP, FASTEST, Characteristic
 from ._operating_result import OperatingPoint, read_point
+from ._steady_motion import SteadyMotion
 
 Found = tuple[OperatingPoint, list[str]]
 """A point, and what to warn of."""
@@ -30,8 +32,7 @@ def running_point(machine: Machine, states: Mapping[str, str]) -> Found:
     """Engaged contacts are taken as locked, and then as slipping if they cannot hold."""
     try:
         motion = SteadyMotion(layout_of(machine), states)
-        blocks = motion.point.layout.blocks
-        controlled = any(not blocks[name.rpartition(".")[0]].ports for name in motion.point.own_states.values())
+        controlled = motion.point.is_controlled()
         if motion.lead is None or controlled:
             return _only_point(machine, motion, states if controlled else None)
         return _best_crossing(machine.name, motion, motion.lead)
@@ -47,7 +48,7 @@ def running_point(machine: Machine, states: Mapping[str, str]) -> Found:
 
 def _read(name: str, motion: SteadyMotion, props: Floats, lead: int | None = None) -> OperatingPoint:
     for j, (load, limit) in motion.overloads().items():
-        raise _Overloaded(motion.point.owners[j], load, limit, motion.is_one_way(j))
+        raise _Overloaded(motion.point.owners[j], load, limit, motion.point.is_one_way(j))
     for i in np.flatnonzero(np.abs(props) > 1e3 * motion.noise()):
         if i != lead:
             raise MachineError(
@@ -78,11 +79,9 @@ def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str,
 def _grows(machine: Machine, states: Mapping[str, str]) -> bool:
     """Whether the linearized machine has a pole in the right half-plane."""
     linear = linear_system(machine, [], [], None, states)
-    *lower, highest = (terms[: linear.size, : linear.size].toarray() for terms in linear.system)
-    size = linear.size * len(lower)
-    left, right = np.eye(size, k=linear.size), np.eye(size)
-    left[-linear.size :], right[-linear.size :, -linear.size :] = -np.hstack(lower), highest
-    return any(abs(pole) < 1e6 and pole.real > 1e-4 + 1e-6 * abs(pole) for pole in eigvals(left, right))
+    system = System([linear.separation.applied(term) for term in linear.system], linear.size, 0 * linear.system[0])
+    with defined(linear):
+        return growth_rate(system.poles()) > 0
 
 
 def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
@@ -104,7 +103,7 @@ def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
         if slipping:
             raise slipping[0]
         if all(backward for _, backward in found) and not any(point.stable for point, _ in found):
-            raise _no_crossing(name, motion, curves, pushed)
+            raise _no_crossing(name, motion, lead, curves, pushed)
     (point, backward), *rest = sorted(found, key=lambda item: (not item[0].stable, item[1], not item[0].starts))
     point = replace(point, others=tuple(other for other, _ in rest))
 
@@ -123,18 +122,14 @@ def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
 def _pushed_way(motion: SteadyMotion) -> int:
     """With the lead just moving forward: 1 if the motors drive, -1 if they hold back, and 0 if they are idle."""
     point, e = motion.point, motion.point.model.equations
-    motors = [block for block in point.layout.blocks.values() if block.prime_mover]
-    assert motion.lead is not None
-    powers = [force * e.motions[i].speed for motor in motors for i, force in e.block_forces[motor.name].items()]
-    speeds = [e.motions[i].speed for motor in motors for i in e.block_forces[motor.name]]
-    if np.abs(functions_of(point.program, speeds).values(point.memory)).max(initial=0.0) > 1e4 * CREEP:
+    speeds = [e.motions[i].speed for motor in point.motors() for i in e.block_forces[motor]]
+    if np.abs(point.values(speeds)).max(initial=0.0) > 1e4 * CREEP:
         return 0
-    return int(np.sign(functions_of(point.program, powers).values(point.memory).sum()))
+    return int(np.sign(point.motor_power() or 0))
 
 
-def _no_crossing(name: str, motion: SteadyMotion, curves: list[Characteristic], pushed: int) -> MachineError:
-    assert motion.lead is not None
-    shaft = motion.point.names[motion.lead]
+def _no_crossing(name: str, motion: SteadyMotion, lead: int, curves: list[Characteristic], pushed: int) -> MachineError:
+    shaft = motion.point.names[lead]
     unit = "N" if f"{shaft}.position" in motion.point.model.equations.signals else "N·m"
     advice = "To find what a speed takes, give `at=` and `speed=`."
     traced = [curve for curve in curves if curve.surpluses and curve.sense * pushed >= 0]

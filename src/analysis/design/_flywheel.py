@@ -13,15 +13,14 @@ from scipy.optimize import brentq
 
 from ..._errors import MachineError, warn
 from ..._types import Floats, Quantity
-from ..._units import positive, to_si
-from ...blocks._block import Block
+from ..._units import positive
 from ...blocks._bodies import Flywheel
 from ...blocks._motors import Motor
 from ...display._summary import Printable, Summary, facts, number, quantity
-from ...graph._layout import find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..steady._reduce import reduce
+from ..steady._setup import speed_in_si, translates, with_block
 from ..vibration._excitation import CLOCK, lasting_state
 from ..vibration._gearing import Gearing
 from ..vibration._periodic import periodic, steady_period
@@ -30,7 +29,7 @@ from ..vibration._quadrature import extremes_of
 
 _POSITIONS = 47
 """For the mean inertia. A prime, so that no faster mechanism keeps step with them."""
-_MOST_DOUBLINGS = 12
+_MOST_WIDENINGS = 12
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
     give the `speed` of `at`, as for `periodic`. A machine that is even enough already gets 0.
     """
     layout = layout_of(machine)
-    if is_translating(layout.blocks, find_port(layout.blocks, at)):
+    if translates(layout, at):
         raise MachineError(f"{at!r} translates, so it cannot carry a flywheel. Choose a shaft.")
     if (wanted := positive(irregularity, "", "`irregularity`")) >= 2:
         raise MachineError(f"`irregularity` cannot be {irregularity!r}. Give a fraction, such as 0.02 or '2 %'.")
@@ -103,11 +102,11 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
             f"The mean speed of {at!r} is prescribed, or a brake or a spring holds it, so there is no flywheel to "
             "size. Give the motor a torque or a curve in place of a speed, and release the brakes."
         )
-    given = None if speed is None else to_si(speed, "rad/s", f"The speed of {at!r}")
+    given = None if speed is None else speed_in_si(layout, at, speed)
     held_at = None if given is None else at
 
     def fitted(inertia: float) -> Machine:
-        return _with(machine, at, Flywheel("flywheel", inertia=inertia))[0]
+        return with_block(machine, at, Flywheel("flywheel", inertia=inertia))[0]
 
     @functools.cache
     def run_with(inertia: float) -> PeriodicRun:
@@ -128,14 +127,6 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
     )
 
 
-def _with(machine: Machine, at: str, block: Block) -> tuple[Machine, str]:
-    """A copy with the block joined to `at`, and the name that was free for it."""
-    name = block.name
-    while name in machine:
-        name += "_"
-    return machine.copy().add(block.replace(name=name)).connect(at, name), name
-
-
 def _free_speed(machine: Machine, at: str, run_with: Callable[[float], PeriodicRun]) -> float:
     """The mean speed with the first of some heavy flywheels that keeps the machine turning."""
     own, errors = reduce(machine, at).inertia or 1e-3, []
@@ -151,7 +142,7 @@ def _energy_method(machine: Machine, at: str, irregularity: float, speed: float)
     """A motor holds the shaft at the mean speed. What it gives and takes back is what a flywheel would."""
     if not speed:
         raise MachineError(f"The speed of {at!r} cannot be 0. Give the mean speed that the flywheel is to have.")
-    held, name = _with(machine, at, Motor("hold", speed=speed, regenerative=True))
+    held, name = with_block(machine, at, Motor("hold", speed=speed, regenerative=True))
     run = steady_period(held, None, None, None)
     times, start = run._fine.time, run[f"{at}.angle"].item(0)
     lent = run._fine[f"{name}.supplied_energy"] - run.mean(f"{name}.power") * times
@@ -205,7 +196,7 @@ def _exact(at: str, wanted: float, classical: _EnergyMethod, run_with: Callable[
     own = classical.machine_inertia
     first = low = high = classical.classical_inertia
     step = 0.1 * (first + own)
-    for count in range(_MOST_DOUBLINGS):
+    for count in range(_MOST_WIDENINGS):
         if margin(high) >= 0:
             break
         low, high = high, first + step * 3**count

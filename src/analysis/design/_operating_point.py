@@ -16,11 +16,9 @@ from ..._units import to_si, to_si_array
 from ...blocks._block import is_state_dependent
 from ...graph._layout import find_argument, find_block
 from ...graph._machine import Machine, layout_of
-from ...solver._model import model_for
 from ..simulation._settings import checked_settings
-from ..steady._reduce import unit_motion
-from ..steady._steady import Steady
-from ..vibration._periodic import mean_speed
+from ..steady._rigid_machine import RigidMachine
+from ..steady._setup import checked_states, mean_model, speed_in_si
 from ._crossings import Found, running_point
 from ._goal_seek import GoalSeek
 from ._operating_result import OperatingPoint
@@ -52,13 +50,14 @@ def operating_point(
         raise MachineError("`at` and `speed` go together, as in `at='drum.a', speed='40 rpm'`. Give both or neither.")
     if (solve_for is None) != (target is None) or (between is not None and target is None):
         raise MachineError("Give `solve_for` with a `target`, as in 'load.mass' and {'motor.power': '3 kW'}.")
-    if not isinstance(states, Mapping | None):
-        raise MachineError(f"`states` cannot be {states!r}. Give a dictionary, such as {{'brake': 'slipping'}}.")
+    states = checked_states(states)
     values = checked_settings(layout_of(machine), {} if settings is None else settings, 1.0)
     machine = _lasting(machine.replace(values) if values else machine)
-    find: Callable[[Machine], Found] = functools.partial(_found, states=states or {})
+    find: Callable[[Machine], Found] = functools.partial(_found, states=states)
     if at is not None and speed is not None:
-        find = functools.partial(_at_speed, _speed_motor(machine, at), at, mean_speed(machine, at, speed), states or {})
+        find = functools.partial(
+            _at_speed, _speed_motor(machine, at), at, speed_in_si(layout_of(machine), at, speed), states
+        )
     point, notes = find(machine) if solve_for is None else _solved(machine, find, solve_for, target, between)
     for note in notes:
         warn(note)
@@ -105,10 +104,10 @@ def _at_speed(motor: str, at: str, speed: float, states: Mapping[str, str], mach
     layout, name = layout_of(machine), f"{motor}.speed"
     if name in dict(layout.wires) or not machine[motor]._given.get("on", 1):
         raise MachineError(f"{motor!r} is wired or off, so it cannot set the speed of {at!r}. Leave out `speed=`.")
-    steady = Steady(
+    rigid = RigidMachine(
         layout, layout.node_of(motor), {}, {block: word for block, word in states.items() if word != "slipping"}
     )
-    if not (ratio := unit_motion(steady, motor, 1.0).speeds.get(layout.node_of(at))):
+    if not (ratio := rigid.unit_motion(motor, 1.0).speeds.get(layout.node_of(at))):
         raise MachineError(f"{at!r} does not move with {motor!r}. Engage what lies between, or choose another port.")
     find = functools.cache(lambda value: _found(machine.replace({name: value}), states))
     point, notes = find(value := speed / ratio)
@@ -124,7 +123,7 @@ def _solved(machine: Machine, find: Callable[[Machine], Found], name: str, targe
     if not isinstance(target, Mapping) or len(target) != 1:
         raise MachineError(f"`target` cannot be {target!r}. Give one signal, such as {{'motor.power': '3 kW'}}.")
     ((signal, wanted),) = target.items()
-    wanted = to_si(wanted, model_for(layout_of(machine), steady=True).equations.signal(signal).unit, signal)
+    wanted = to_si(wanted, mean_model(layout_of(machine)).equations.signal(signal).unit, signal)
 
     argument = find_argument(machine.blocks, name)
     declared, present = argument.declared(), argument.value

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import MachineError
 from ..._types import Expr
 from ...display._summary import Printable, Summary, Table, Value, facts, quantity
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
 from ...graph._signals import unknown_signal
 from ..steady._point import Point
-from ..steady._slopes import functions_of
+from ..steady._setup import check_switches
 from ._torque_curves import drive_forces, torque_curves
 
 _GROWING = ("angle", "position", "supplied_energy", "useful_energy", "dissipated_energy")
@@ -147,15 +146,13 @@ class OperatingPoint(Printable):
 
 
 def read_point(name: str, point: Point) -> OperatingPoint:
-    e, memory = point.model.equations, point.memory
-    for switch, flag in zip(e.switches, memory[point.program.flags], strict=True):
-        if flag and switch.fatal:
-            raise MachineError(f"At the operating point of {name!r}, {switch.complaint}.")
+    e = point.model.equations
+    check_switches(point.state, f"the operating point of {name!r}")
     signals = {key: signal.value for key, signal in e.signals.items() if key.rpartition(".")[2] not in _GROWING}
     powers = e.powers | {(block, "lifted"): e.rate_of(energy) for block, energy in e.potential.items()}
 
     def evaluated(group: dict[Any, Expr]) -> dict[Any, float]:
-        numbers = functions_of(point.program, group.values()).values(memory) + 0.0
+        numbers = point.values(group.values()) + 0.0
         return dict(zip(group, numbers.tolist(), strict=True))
 
     values, flows = evaluated(signals), evaluated(powers)

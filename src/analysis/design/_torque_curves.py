@@ -18,8 +18,8 @@ from ...blocks._statement import Role
 from ...graph._layout import GROUND, Layout, find_input
 from ...graph._machine import Machine, layout_of
 from ..steady._point import Point
-from ..steady._slopes import functions_of
-from ._characteristic import CREEP, Characteristic, SteadyMotion
+from ._characteristic import CREEP, Characteristic
+from ._steady_motion import SteadyMotion
 
 Drives = dict[str, tuple[float, float]]
 """The speed and the force of each block that may be the drive."""
@@ -56,15 +56,14 @@ def drive_forces(point: Point, names: Sequence[str] | None = None) -> Drives:
     """By default of the prime movers or, in a machine without any, of every block with one port."""
     layout, e = point.layout, point.model.equations
     blocks = layout.blocks
-    motors = [name for name, block in blocks.items() if block.prime_mover]
-    names = names or motors or [name for name, block in blocks.items() if len(block.ports) == 1]
+    names = names or point.motors() or [name for name, block in blocks.items() if len(block.ports) == 1]
     nodes = {name: e.block_motions[name][blocks[name].ports[0]] for name in names}
     pairs = {
         name: (e.motions[i].speed, e.block_forces[name].get(i, 0 * e.motions[i].speed))
         for name, i in nodes.items()
         if i is not None
     }
-    values = functions_of(point.program, [x for pair in pairs.values() for x in pair]).values(point.memory).tolist()
+    values = point.values([x for pair in pairs.values() for x in pair]).tolist()
     return dict(zip(pairs, zip(values[::2], values[1::2], strict=True), strict=True))
 
 
@@ -131,24 +130,22 @@ class _Stand:
     ) -> None:
         self._motor, self._names, self._states = motor, names, dict(states)
         point, blocks = SteadyMotion(layout, states).point, dict(layout.blocks)
-        self.commands_held = any(not blocks[name.rpartition(".")[0]].ports for name in point.own_states.values())
+        self.commands_held = point.is_controlled()
         wires = dict(layout.wires)
         if self.commands_held:
             for target, source in layout.wires:
                 block, key = find_input(blocks, target)
                 if block.ports and source in signals:
                     declared = block._declared[key]
-                    blocks[block.name] = block.replace(
-                        **{key: np.clip(signals[source], declared.minimum, declared.maximum)}
-                    )
+                    command = np.clip(signals[source], declared.minimum, declared.maximum)
+                    blocks[block.name] = block.replace(**{key: command})
             blocks, wires = {name: block for name, block in blocks.items() if block.ports}, {}
 
         self.setters = _speed_setters(point, names)
         for name in list(self.setters):
-            command = signals.get(wires.get(f"{name}.speed", ""), blocks[name]._given.get("speed"))
-            if isinstance(command, float) and not math.isclose(
-                command, signals.get(f"{name}.speed", command), abs_tol=1e-9
-            ):
+            wanted = signals.get(wires.get(f"{name}.speed", ""), blocks[name]._given.get("speed"))
+            reached = signals.get(f"{name}.speed")
+            if isinstance(wanted, float) and reached is not None and not math.isclose(wanted, reached, abs_tol=1e-9):
                 self.setters.remove(name)
                 self._states[name] = "slipping"
         self.prescribed = motor in self.setters

@@ -12,18 +12,22 @@ import numpy as np
 from scipy import sparse
 
 from ..._errors import MachineError, listing
-from ...graph._layout import Layout, find_port, is_translating
+from ..._types import Complexes, Floats
+from ...graph._layout import find_port
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
-from ..steady._operating import About, States, is_input
-from ..steady._slopes import Sparse, matrix_of, padded, picking
+from ..steady._operating import About
+from ..steady._setup import States, translates
+from ..steady._sparse import Sparse, matrix_of, padded, picking
 from ._damping import loss_factors, modal_ratios, modal_term
 from ._deflation import System
 from ._eigen import normal_modes
-from ._linear import ORDERS, linear_system, prescribing_input
+from ._harmonic import response_of
+from ._linear import linear_system
 from ._null_spaces import null_space
 from ._polynomials import Singular
 from ._rigid import UNSEPARATED, Separation
+from ._sources import ORDERS, effort_at, is_plain_motion
 from ._system import Linear
 from ._truncation import chosen_modes, truncated
 
@@ -48,6 +52,10 @@ class Channels:
     @functools.cached_property
     def separated(self) -> System:
         return self.separate()
+
+    def response(self, omega: Floats) -> Complexes:
+        """Indexed [output, input, frequency]. It is NaN within rounding of a pole."""
+        return response_of(self.plain, lambda: self.separated, omega)
 
     def labels(self) -> dict[str, Any]:
         """python-control refuses dots in names and accepts duplicates, so names that would clash get a number."""
@@ -80,10 +88,6 @@ def names_in(names: str | Sequence[str], what: str) -> list[str]:
     return listed
 
 
-def effort_at(layout: Layout, port: str) -> str:
-    return "force" if is_translating(layout.blocks, find_port(layout.blocks, port)) else "torque"
-
-
 def channels(
     machine: Machine,
     inputs: str | Sequence[str],
@@ -96,12 +100,12 @@ def channels(
 ) -> Channels:
     """An input that is the motion of a plain port becomes a force there, which is then solved for."""
     layout, inputs, outputs = layout_of(machine), names_in(inputs, "input"), names_in(outputs, "output")
-    imposed = {k: name.rpartition(".")[0] for k, name in enumerate(inputs) if _is_plain_motion(layout, name)}
+    imposed = {k: name.rpartition(".")[0] for k, name in enumerate(inputs) if is_plain_motion(layout, name)}
     ports = {k: find_port(layout.blocks, port) for k, port in imposed.items()}
     forces = [f"{ports[k]}.{effort_at(layout, ports[k])}" if k in ports else name for k, name in enumerate(inputs)]
     reactions = {f"{port}.{REACTION}": k for k, port in imposed.items()}
     observed = [name for name in outputs if name not in reactions]
-    positions = [f"{port}.{'position' if is_translating(layout.blocks, port) else 'angle'}" for port in ports.values()]
+    positions = [f"{port}.{'position' if translates(layout, port) else 'angle'}" for port in ports.values()]
     linear = linear_system(machine, forces, [*positions, *observed], about, states)
     for name in (inputs[k] for k in imposed):
         if linear.anatomy.signal(name) is None:
@@ -144,10 +148,6 @@ def _forms(linear: Linear, modal_damping: Any, loss_factor: Any, modes: Any) -> 
     return only, lambda: only
 
 
-def _is_plain_motion(layout: Layout, name: str) -> bool:
-    return name.rpartition(".")[2] in ORDERS and not is_input(layout, name) and not prescribing_input(layout, name)
-
-
 def _check_freedom(linear: Linear, nodes: dict[str, int], count: int) -> None:
     if len(nodes) < count or null_space(linear.placement[list(nodes.values())].T)[0]:
         raise MachineError(
@@ -186,7 +186,7 @@ def defined(linear: Linear) -> Iterator[None]:
     try:
         yield
     except Singular:
-        loose = null_space(sparse.vstack(linear.matrices(), format="csr"))[0]
+        loose = null_space(sparse.vstack(linear.matrices, format="csr"))[0]
         names = [linear.anatomy.names[linear.coordinates[k]] for k in loose] or linear.anatomy.names
         raise MachineError(
             f"Some motion of {listing(names)} has no inertia, spring or damper, so the response is not defined. "

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 from ..._errors import MachineError
 from ..._types import Complexes, Floats
 from ...display._summary import Printable, Summary, Table, number
-from ..steady._slopes import Sparse
+from ..steady._sparse import Sparse
 from ._eigen import LARGEST_DENSE
 from ._null_spaces import exact_product, null_space
 from ._shapes import ByName, Places, checked_modes

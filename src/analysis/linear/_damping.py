@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._errors import MachineError, suggestion
 from ..._types import Floats
 from ..._units import to_si, to_si_array
-from ..steady._slopes import Sparse
+from ..steady._sparse import Sparse
 from ._eigen import NormalModes
 from ._rigid import Separation
 from ._system import Linear

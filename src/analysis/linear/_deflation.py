@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..._limits import check_dense
-from ..._types import Floats
+from ..._types import Complexes, Floats
 from ...graph._echelon import Row
-from ..steady._slopes import Sparse, matrix_of
+from ..steady._sparse import Sparse, matrix_of
 from ._null_spaces import CANCELLED, null_vectors
-from ._polynomials import Singular
+from ._polynomials import Singular, determinant
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class System:
         """Indexed [power, row, column]."""
         check_dense(self.size, "Keep only the lowest modes, with `modes=20`, or use `frf`.")
         return np.array([term.toarray() for term in self.terms])
+
+    def poles(self) -> Complexes:
+        return determinant(self.dense()[:, : self.size, : self.size]).roots
 
     def part(self, rows: list[int], columns: list[int], size: int) -> System:
         *terms, hysteresis = (sparse.csr_array(term[rows][:, columns]) for term in (*self.terms, self.hysteresis))

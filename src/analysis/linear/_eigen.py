@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 from ..._errors import MachineError, listing
 from ..._limits import MOST_DENSE, check_count, check_dense
 from ..._types import Floats
-from ..steady._slopes import Sparse
+from ..steady._sparse import Sparse
 from ._null_spaces import null_space
 from ._system import Linear
 
@@ -55,7 +55,7 @@ def column_products(left: Floats, right: Floats) -> Floats:
 
 def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
     """The lowest `count`, or as many as there are. An unstable point is refused."""
-    mass, damping, stiffness = linear.matrices()
+    mass, damping, stiffness = linear.matrices
     symmetric = is_symmetric(stiffness) and is_symmetric(mass)
     right = left = None
     if count is not None and linear.free > LARGEST_DENSE and 4 * count + 20 < np.count_nonzero(mass.diagonal()):

@@ -1,53 +1,24 @@
-"""Exact linearization about an operating point."""
+"""Chooses how a machine is linearized: from stamps, at its operating point, or as a mean over a turn."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-
-from ..._errors import MachineError, listing, suggestion, warn
-from ..._types import Floats
-from ...blocks._statement import Constraint, Role
-from ...graph._echelon import Echelon, Row
-from ...graph._layout import Layout, find_block, find_input
+from ..._errors import listing, warn
 from ...graph._machine import Machine, layout_of
 from ...solver._plan import Mode
-from ..steady._operating import About, States, is_input, operating
-from ..steady._point import Point
-from ..steady._slopes import Sparse, functions_of, matrix_of, padded, picking
-from ..steady._steady import along, warn_of_time
-from ..steady._turn import POSES, Turn
-from ._mean_system import Averaging, is_rough, lost_in_mean, mean_of
-from ._polynomials import inverse
-from ._rigid import Separation
+from ..steady._operating import About, operating
+from ..steady._setup import States, warn_of_time
+from ._mean_system import mean_system
+from ._sources import source_of
 from ._stamped import stamped_system
 from ._stamps import NotLinear
-from ._system import DEGREES, Anatomy, Linear, Source
+from ._system import Linear
+from ._tangent import system_at
 
 FEWEST_STAMPED = 40
 """In blocks. For fewer, the general method is quick enough."""
-ORDERS = {"angle": 0, "position": 0, "speed": 1, "acceleration": 2}
-
-
-class _Basis(NamedTuple):
-    """Every motion is a sum of the `free` ones, of one for each of the constraints `driven`, and of corrections.
-
-    A driven constraint is one whose speed something else sets, such as an input. A `curved` one
-    ties positions nonlinearly while they move, so its speed and acceleration need a correction.
-    """
-
-    free: list[int]
-    dependent: list[int]
-    driven: list[int]
-    curved: list[int]
-    placement: Sparse
-    corrections: Sparse
 
 
 def linear_system(
@@ -64,7 +35,7 @@ def linear_system(
     In a machine that is `ringing` freely, power goes both ways through a mesh with no steady load, which is lossless.
     """
     layout = layout_of(machine)
-    sources = [_source(layout, name) for name in inputs]
+    sources = [source_of(layout, name) for name in inputs]
     if about is None and states in (None, {}) and keep is None and len(layout.blocks) >= FEWEST_STAMPED:
         with contextlib.suppress(NotLinear):
             return stamped_system(layout, sources, outputs)
@@ -84,292 +55,5 @@ def linear_system(
             "Check the result with `simulate`, or choose the pose with an instant of a run as `about=`."
         )
     if found.turn is None:
-        return _system_at(found.point, sources, outputs, keep)
-    return _mean_system(found.poses, found.turn, sources, [*inputs, *outputs], keep)
-
-
-def _mean_system(
-    poses: Sequence[Point], turn: Turn, sources: Sequence[Source], names: Sequence[str], keep: Sequence[int]
-) -> Linear:
-    """`names` are those of the inputs and then of the outputs."""
-    outputs, crank = names[len(sources) :], poses[0].names[turn.crank]
-    first = _system_at(poses[0], sources, outputs, [*keep, turn.crank] if turn.crank not in keep else keep)
-    if first.coordinates[: len(keep)] != list(keep):
-        first = _system_at(poses[0], sources, outputs, keep)
-    each = [first, *(_system_at(pose, sources, outputs, first.coordinates) for pose in poses[1:])]
-    free, size, driven = first.free, first.size, first.driven
-    turned = [first.placement[[turn.crank]].toarray()[0], [turn.moves(row) for row in driven]]
-    pivot = int(np.flatnonzero(np.concatenate(turned))[0])
-
-    def of_variables(rates: Floats) -> Floats:
-        return np.array([*rates[first.coordinates], *(along(row, dict(enumerate(rates))) for row in driven)])
-
-    advance = of_variables(turn.advance)
-    if not advance[pivot] or any((x.coordinates, x.size) != (first.coordinates, size) for x in each):
-        raise MachineError(
-            f"There is no mean over a turn of {crank!r}: a contact opens on the way, or a port in `at` only goes to "
-            "and fro. Choose a lower speed, shafts that turn, or an instant of a run as `about=`."
-        )
-    rates = np.array([of_variables(row) for row in turn.rates]) / advance[pivot]
-    averaging = Averaging(rates, advance / advance[pivot], pivot, free)
-    signals = [poses[0].program.equations.signal(name) for name in outputs]
-    angles = [*range(free, first.motions), *(size + k for k, x in enumerate(signals) if x.unit in ("rad", "m"))]
-    terms = [averaging.terms([x.system[k] for x in each]) for k in range(DEGREES)]
-    system = [mean_of(term) for term in terms]
-    system[0] = averaging.unsprung(system[0], angles)
-
-    if lost := lost_in_mean(terms, system, size):
-        warn(
-            f"{listing(names[k] for k in lost)} goes to and fro with {crank!r}, so the mean over a turn leaves out "
-            "most of its response. Use a shaft that turns, `periodic`, or an instant of a run as `about=`."
-        )
-    if is_rough(terms[2], free):
-        warn(
-            f"The inertia at {crank!r} changes too sharply for the {POSES} poses to a turn that give its mean. "
-            "Check it with `md.reduce` and an array as `position=`."
-        )
-
-    def through_springs(factors: Floats) -> Sparse:
-        return averaging.unsprung(mean_of(averaging.terms([x.through_springs(factors) for x in each])))
-
-    stretching = averaging.unsprung(mean_of(averaging.columns([x.stretching for x in each])))
-    placements = averaging.columns([padded(x.placement, (len(turn.advance), first.motions)) for x in each])
-    return replace(
-        first,
-        system=system,
-        placement=mean_of(placements)[:, :free],
-        through_springs=through_springs,
-        separate=lambda: Separation.of(stretching, stretching.T.tocsr()[:free], system[2].diagonal()[:free]),
-        stretching=stretching,
-        poses=poses,
-    )
-
-
-def _system_at(point: Point, sources: Sequence[Source], outputs: Sequence[str], keep: Sequence[int]) -> Linear:
-    slopes, slips = point.equations.slopes(point.memory), point.slips.slopes(point.memory)
-    if not np.isfinite(slopes.data).all():
-        raise _no_slope(point, slopes)
-    enforced = point.enforced(point.rows())
-    basis = _basis(point, enforced, slopes, slips, keep)
-    variables = _Variables(point, basis, sources)
-    signals = [point.program.equations.signal(name) for name in outputs]
-
-    # Each equation is a row on the cells, plus one on the variables for what no cell holds.
-    kept = sparse.vstack(
-        [
-            -slopes[point.balance_rows[basis.free]],
-            slips[basis.driven],
-            -point.rates.slopes(point.memory),
-            matrix_of([{}] * len(variables.integrated), point.width),
-            functions_of(point.program, [signal.value for signal in signals]).slopes(point.memory),
-        ],
-        format="csr",
-    )
-    laws = [row for j, row in point.law_rows.items() if point.modes[j].slides or point.modes[j].at_limit]
-    spent = sparse.vstack(
-        [
-            slopes[[*point.balance_rows[basis.dependent], *laws, *point.loop_rows, *basis.curved]],
-            slips[basis.curved],
-            point.shares(enforced),
-        ],
-        format="csr",
-    )
-    unknowns = _unknowns(point, basis)
-    weights = sparse.csr_array(kept @ unknowns @ _inverse(point, spent @ unknowns))
-
-    def reduced(change: Sparse) -> Sparse:
-        return _difference(kept, weights, spent, change)
-
-    system = [reduced(change) for change in variables.changes()]
-    shape = system[0].shape
-    system[0] = system[0] - padded(variables.forces[basis.free], shape)
-    system[0] = system[0] - weights[:, : len(basis.dependent)] @ variables.forces[basis.dependent]
-    system[:2] = [term + own for term, own in zip(system, variables.own_terms(shape), strict=False)]
-    if not all(np.isfinite(term.data).all() for term in system):
-        raise _no_slope(point, slopes)
-
-    def through_springs(factors: Floats) -> Sparse:
-        forces = np.array([1.0] * variables.size + [signal.unit not in ("rad", "m") for signal in signals])
-        return sparse.csr_array(sparse.diags_array(forces) @ reduced(variables.stretching(factors)))
-
-    system, placement = [sparse.csr_array(term) for term in system], basis.placement[:, : len(basis.free)]
-    motions, springs = basis.placement.shape[1], picking(point.deflection_cells, point.width)
-    stretching, free = (springs @ variables.stretching())[:, :motions], len(basis.free)
-    rows = point.rows()
-    return Linear(
-        system=system,
-        size=variables.size,
-        coordinates=basis.free,
-        placement=placement,
-        motions=motions,
-        through_springs=through_springs,
-        stretching=stretching,
-        separate=lambda: Separation.of(stretching, reduced(springs.T)[:free], system[2].diagonal()[:free]),
-        ties=[rows[j] for j in sorted({*enforced} - {*basis.driven})],
-        describe=lambda: Anatomy.at(point),
-        driven=[rows[j] for j in basis.driven],
-        own_states=len(point.own_states),
-        poses=[point],
-    )
-
-
-def prescribing_input(layout: Layout, name: str) -> tuple[str, int] | None:
-    """The block's own input that sets the motion `name`, and the power of s that turns that motion into it."""
-    block, key = find_block(layout.blocks, name)
-    own = max(ORDERS.keys() & block._inputs().keys(), key=ORDERS.__getitem__, default=None)
-    key = key.removeprefix(f"{block._only_port}.")
-    if key in ORDERS and own is not None and ORDERS[key] - ORDERS[own] < 2:
-        return f"{block.name}.{own}", ORDERS[own] - ORDERS[key]
-    return None
-
-
-def _source(layout: Layout, name: str) -> Source:
-    if is_input(layout, name):
-        block, key = find_input(layout.blocks, name)
-        return Source(f"{block.name}.{key}")
-    if prescribing := prescribing_input(layout, name):
-        return Source(*prescribing)
-    port, _, quantity = name.rpartition(".")
-    if quantity in ("torque", "force"):
-        return Source(None, node=layout.node_of(port))
-    valid = [f"{owner}.{each}" for owner, other in layout.blocks.items() for each in other._inputs()]
-    valid += [f"{port}.{each}" for port in layout.short_ports() for each in ("torque", "force", *ORDERS)]
-    raise MachineError(f"{name!r} is neither an input nor a torque or a motion of a port. {suggestion(name, valid)}")
-
-
-def _basis(point: Point, enforced: Sequence[int], slopes: Sparse, slips: Sparse, keep: Sequence[int]) -> _Basis:
-    """Coordinates without inertia are the first to become dependent, and later ones before earlier ones."""
-    program, rows, count = point.program, point.rows(), len(point.names)
-
-    def reads_more(matrix: Sparse, cells: Sequence[int]) -> Floats:
-        others = np.ones(point.width)
-        others[cells] = 0.0
-        sizes: Floats = abs(matrix) @ others
-        return sizes
-
-    varying = reads_more(slips, program.speeds.tolist()) > 0
-    bending = reads_more(slopes[: len(rows)], program.accelerations.tolist()) > 0
-    geometric = {j for j in enforced if _ties_positions(point.constraints[j])}
-    driven = [j for j in enforced if j not in geometric and (varying[j] or point.constraints[j].role is Role.DRIVE)]
-    curved = [j for j in enforced if j in geometric and (varying[j] or bending[j])]
-    extra = {j: count + k for k, j in enumerate([*driven, *curved])}
-
-    massive = point.mass_matrix(slopes).diagonal() != 0
-    echelon: Echelon[int] = Echelon(tolerance=1e-9)
-    for j in enforced:
-        floor = 1e-6 * max(map(abs, rows[j].values()))
-
-        def prefer(i: int, size: float, floor: float = floor) -> tuple[int, ...]:
-            return (0,) if i >= count else (1, size > floor, i not in keep, not massive[i], i)
-
-        echelon.add(j, rows[j] | ({extra[j]: -1.0} if j in extra else {}), prefer)
-    free = echelon.free(range(count))
-    free = [i for i in keep if i in free] + [i for i in free if i not in keep]
-    column = {i: k for k, i in enumerate([*free, *extra.values()])}
-    motions = echelon.null_space(range(count + len(extra)))
-    whole = matrix_of([{column[c]: x for c, x in motions[i].items()} for i in range(count)], len(column))
-    split = len(free) + len(driven)
-    return _Basis(free, [i for _, i in echelon.pivots], driven, curved, whole[:, :split], whole[:, split:])
-
-
-def _ties_positions(constraint: Constraint) -> bool:
-    return constraint.friction is not None or (constraint.role is Role.RIGID and constraint.position is not None)
-
-
-class _Variables:
-    """The columns of the system: the motions, the own states, the integrals of some inputs, and then the inputs."""
-
-    def __init__(self, point: Point, basis: _Basis, sources: Sequence[Source]) -> None:
-        self._point, self._sources = point, sources
-        self._motions = basis.placement.shape[1]
-        self.integrated = [k for k, source in enumerate(sources) if source.shift < 0]
-        self.size = self._motions + len(point.own_states) + len(self.integrated)
-        self._width = self.size + len(sources)
-        self._placement = padded(basis.placement, (len(point.names), self._width))
-        forces: list[dict[int, float]] = [{} for _ in point.names]
-        for k, source in enumerate(sources):
-            if source.node is not None:
-                forces[source.node][self.size + k] = 1.0
-        self.forces = matrix_of(forces, self._width)
-        """That the inputs put on each coordinate."""
-
-    def _into(self, cells: Sequence[int], block: Sparse) -> Sparse:
-        return picking(cells, self._point.width).T @ block
-
-    def stretching(self, weights: Floats | None = None) -> Sparse:
-        """The change of the deflections' cells."""
-        point = self._point
-        change = point.deflections.slopes(point.memory)[:, point.program.positions] @ self._placement
-        return self._into(point.deflection_cells, change if weights is None else sparse.diags_array(weights) @ change)
-
-    def changes(self) -> list[Sparse]:
-        """For each power of s, the change of every cell per unit of each column."""
-        point, program = self._point, self._point.program
-        cells = (program.positions, program.speeds, program.accelerations)
-        changes = [self._into(each.tolist(), self._placement) for each in cells]
-        changes.append(sparse.csr_array(changes[0].shape))
-        own = picking(self._motions + np.arange(len(point.own_states)), self._width)
-        changes[0] = changes[0] + self.stretching() + self._into(list(point.own_states), own)
-        for k, (name, shift, _) in enumerate(self._sources):
-            if name is not None:
-                column = self.size - len(self.integrated) + self.integrated.index(k) if shift < 0 else self.size + k
-                for derivative, power in zip(range(3), range(max(shift, 0), DEGREES), strict=False):
-                    cell = point.state.inputs.cells[name] + derivative
-                    changes[power] = changes[power] + self._into([cell], picking([column], self._width))
-        return [sparse.csr_array(change) for change in changes]
-
-    def own_terms(self, shape: tuple[int, int]) -> tuple[Sparse, Sparse]:
-        """The terms in s⁰ and s¹ that make each state, and each integral, follow its rate."""
-        first = self.size - len(self.integrated)
-        constant: list[Row] = [{}] * first + [{self.size + k: -1.0} for k in self.integrated]
-        rates: list[Row] = [{}] * self._motions + [{k: 1.0} for k in range(self._motions, self.size)]
-        return padded(matrix_of(constant, self._width), shape), padded(matrix_of(rates, self._width), shape)
-
-
-def _unknowns(point: Point, basis: _Basis) -> Sparse:
-    """The change of every cell per unit of each force, loop and correction that is eliminated."""
-    program = point.program
-    forces = [cell for cell, mode in zip(program.forces, point.modes, strict=True) if mode is not Mode.OFF]
-    corrected = [picking(cells, point.width).T @ basis.corrections for cells in (program.speeds, program.accelerations)]
-    return sparse.hstack([picking([*forces, *program.loops], point.width).T, *corrected], format="csr")
-
-
-def _inverse(point: Point, matrix: Sparse) -> Sparse:
-    """Cluster by cluster, so that it stays sparse."""
-    size = matrix.shape[0]
-    if not size:
-        return sparse.csr_array((0, 0))
-    matrix = sparse.csr_array(matrix)
-    count, labels = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False)
-    rows, columns = (np.argsort(part, kind="stable") for part in (labels[:size], labels[size:]))
-    ends = np.cumsum(np.bincount(labels[:size], minlength=count)).tolist()
-    ordered = matrix[rows][:, columns]
-    try:
-        blocks = [inverse(ordered[a:b, a:b].toarray()) for a, b in zip([0, *ends], ends, strict=False)]
-    except np.linalg.LinAlgError:
-        loops = point.model.equations.loops
-        what = f"the algebraic loop {loops[0].path}" if loops else listing(filter(None, point.owners))
-        raise MachineError(
-            f"At this operating point the forces of {what} are not determined, as at a dead center or where a gear "
-            "just self-locks. Choose another point with `about=`, or put a Lag in the loop."
-        ) from None
-    result = sparse.csr_array(sparse.block_diag(blocks))[np.argsort(columns)][:, np.argsort(rows)]
-    result.eliminate_zeros()
-    return result
-
-
-def _difference(kept: Sparse, weights: Sparse, spent: Sparse, change: Sparse) -> Sparse:
-    """(kept - weights·spent)·change, with exact zeros where its terms cancel."""
-    difference = sparse.csr_array(kept @ change - weights @ (spent @ change))
-    sizes = abs(kept) @ abs(change) + abs(weights) @ (abs(spent) @ abs(change))
-    result = sparse.csr_array(difference.multiply(abs(difference) > 1e-14 * sizes))
-    result.eliminate_zeros()
-    return result
-
-
-def _no_slope(point: Point, slopes: Sparse) -> MachineError:
-    sizes = abs(slopes[point.balance_rows]).sum(axis=1)
-    names = [point.names[i] for i in np.flatnonzero(~np.isfinite(sizes))] or list(point.layout.blocks)
-    return MachineError(
-        f"A formula at {listing(names)} has no finite slope at this operating point. Choose another with `about=`."
-    )
+        return system_at(found.point, sources, outputs, keep)
+    return mean_system(found.poses, found.turn, sources, [*inputs, *outputs], keep)

@@ -15,8 +15,10 @@ from ..._types import Floats
 from ...display._summary import Printable, Summary, Table
 from ...graph._equations import energy_symbol
 from ...graph._machine import Machine, layout_of
-from ..steady._operating import About, States
-from ..steady._slopes import Sparse, functions_of
+from ..steady._operating import About
+from ..steady._setup import States
+from ..steady._slopes import functions_of
+from ..steady._sparse import Sparse
 from ._channels import names_in
 from ._damped import contact_table
 from ._eigen import balancing
@@ -136,7 +138,7 @@ def linearize(
     names = [] if at is None else names_in(at, "port `at`")
     nodes = [layout_of(machine).node_of(name) for name in names]
     linear = linear_system(machine, [], [], about, states, keep=nodes).relaxed()
-    point, matrices = linear.poses[0], linear.matrices()
+    point, matrices = linear.poses[0], linear.matrices
     for k, (name, node) in enumerate(zip(names, nodes, strict=True)):
         if linear.coordinates[k : k + 1] != [node] or node in nodes[:k]:
             others = f", or moves with {listing(names[:k] + names[k + 1 :])}" if len(names) > 1 else ""
@@ -165,7 +167,7 @@ def linearize(
 
 def _condensed(linear: Linear, count: int) -> tuple[Sparse, Sparse, Sparse]:
     """Guyan's reduction to the first coordinates. A part that no spring ties to them is carried by its dampers."""
-    _, damping, stiffness = map(_dense, linear.matrices())
+    _, damping, stiffness = map(_dense, linear.matrices)
 
     def following(springs: Floats, dampers: Floats) -> Floats:
         shapes = np.vstack([np.eye(count), balancing(springs[count:, count:], springs[count:, :count])])
@@ -183,7 +185,7 @@ def _condensed(linear: Linear, count: int) -> tuple[Sparse, Sparse, Sparse]:
         values = left.T @ (matrix @ right)
         return sparse.csr_array(values * (np.abs(values) > 1e-13 * (np.abs(left.T) @ (abs(matrix) @ np.abs(right)))))
 
-    mass, damping, stiffness = map(reduced, linear.matrices())
+    mass, damping, stiffness = map(reduced, linear.matrices)
     return mass, damping, stiffness
 
 

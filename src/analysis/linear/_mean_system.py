@@ -3,16 +3,81 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from ..._errors import MachineError, listing, warn
 from ..._types import Floats
-from ..steady._slopes import Sparse, padded, picking
+from ..steady._point import Point
+from ..steady._sparse import Sparse, along, padded, picking
+from ..steady._turn import POSES, Turn
 from ._null_spaces import exact_product
+from ._rigid import Separation
+from ._sources import Source
+from ._system import DEGREES, Linear
+from ._tangent import system_at
 
 
-def mean_of(matrices: Sequence[Sparse]) -> Sparse:
+def mean_system(
+    poses: Sequence[Point], turn: Turn, sources: Sequence[Source], names: Sequence[str], keep: Sequence[int]
+) -> Linear:
+    """`names` are those of the inputs and then of the outputs."""
+    outputs, crank = names[len(sources) :], poses[0].names[turn.crank]
+    first = system_at(poses[0], sources, outputs, [*keep, turn.crank] if turn.crank not in keep else keep)
+    if first.coordinates[: len(keep)] != list(keep):
+        first = system_at(poses[0], sources, outputs, keep)
+    each = [first, *(system_at(pose, sources, outputs, first.coordinates) for pose in poses[1:])]
+    free, size, driven = first.free, first.size, first.driven
+    turned = [first.placement[[turn.crank]].toarray()[0], [turn.moves(row) for row in driven]]
+    pivot = int(np.flatnonzero(np.concatenate(turned))[0])
+
+    def of_variables(rates: Floats) -> Floats:
+        return np.array([*rates[first.coordinates], *(along(row, dict(enumerate(rates))) for row in driven)])
+
+    advance = of_variables(turn.advance)
+    if not advance[pivot] or any((x.coordinates, x.size) != (first.coordinates, size) for x in each):
+        raise MachineError(
+            f"There is no mean over a turn of {crank!r}: a contact opens on the way, or a port in `at` only goes to "
+            "and fro. Choose a lower speed, shafts that turn, or an instant of a run as `about=`."
+        )
+    rates = np.array([of_variables(row) for row in turn.rates]) / advance[pivot]
+    averaging = _Averaging(rates, advance / advance[pivot], pivot, free)
+    signals = [poses[0].program.equations.signal(name) for name in outputs]
+    angles = [*range(free, first.motions), *(size + k for k, x in enumerate(signals) if x.unit in ("rad", "m"))]
+    terms = [averaging.terms([x.system[k] for x in each]) for k in range(DEGREES)]
+    system = [_mean_of(term) for term in terms]
+    system[0] = averaging.unsprung(system[0], angles)
+
+    if lost := _lost_in_mean(terms, system, size):
+        warn(
+            f"{listing(names[k] for k in lost)} goes to and fro with {crank!r}, so the mean over a turn leaves out "
+            "most of its response. Use a shaft that turns, `periodic`, or an instant of a run as `about=`."
+        )
+    if _is_rough(terms[2], free):
+        warn(
+            f"The inertia at {crank!r} changes too sharply for the {POSES} poses to a turn that give its mean. "
+            "Check it with `md.reduce` and an array as `position=`."
+        )
+
+    def through_springs(factors: Floats) -> Sparse:
+        return averaging.unsprung(_mean_of(averaging.terms([x.through_springs(factors) for x in each])))
+
+    stretching = averaging.unsprung(_mean_of(averaging.columns([x.stretching for x in each])))
+    placements = averaging.columns([padded(x.placement, (len(turn.advance), first.motions)) for x in each])
+    return replace(
+        first,
+        system=system,
+        placement=_mean_of(placements)[:, :free],
+        through_springs=through_springs,
+        separate=lambda: Separation.of(stretching, stretching.T.tocsr()[:free], system[2].diagonal()[:free]),
+        stretching=stretching,
+        poses=poses,
+    )
+
+
+def _mean_of(matrices: Sequence[Sparse]) -> Sparse:
     """With exact zeros where the mean is within its own error, which every other pose gives."""
     even, odd = (sum(matrices[k::2][1:], matrices[k]) / len(matrices) for k in (0, 1))
     sizes = sum(map(abs, matrices[1:]), abs(matrices[0])) / len(matrices)
@@ -23,7 +88,7 @@ def mean_of(matrices: Sequence[Sparse]) -> Sparse:
     return result
 
 
-def lost_in_mean(terms: Sequence[Sequence[Sparse]], means: Sequence[Sparse], size: int) -> list[int]:
+def _lost_in_mean(terms: Sequence[Sequence[Sparse]], means: Sequence[Sparse], size: int) -> list[int]:
     """The inputs and then the outputs, counted together, that mostly cancel over the poses."""
 
     def weights(matrix: Sparse) -> Floats:
@@ -35,13 +100,13 @@ def lost_in_mean(terms: Sequence[Sequence[Sparse]], means: Sequence[Sparse], siz
     return lost
 
 
-def is_rough(masses: Sequence[Sparse], free: int) -> bool:
+def _is_rough(masses: Sequence[Sparse], free: int) -> bool:
     """Whether every other pose alone gives an inertia that is more than 2 % off."""
     even, odd = (np.mean([mass.diagonal()[:free] for mass in masses[k::2]], axis=0) for k in (0, 1))
     return bool(np.any(np.abs(even - odd) > 0.02 * np.abs(even + odd)))
 
 
-class Averaging:
+class _Averaging:
     """Measures each motion from the path on which the variable `pivot` takes it, and averages in those terms.
 
     `rates` has the rigid motion of the variables in each pose, and `advance` its mean, per unit of the pivot.

@@ -15,8 +15,9 @@ from ..._errors import MachineError, suggestion, warn
 from ..._types import Floats
 from ...display._summary import Printable, Summary, Table, Value, number
 from ...graph._machine import Machine
-from ..steady._operating import About, States
-from ..steady._slopes import Sparse
+from ..steady._operating import About
+from ..steady._setup import States
+from ..steady._sparse import Sparse
 from ._damped import MOST_PLOTTED, DampedModes, Quadratic, contact_table
 from ._damping import loss_factors, modal_ratios
 from ._eigen import LARGEST_DENSE, NormalModes, column_products, moving, normal_modes
@@ -155,7 +156,7 @@ def modes(
     if normalize not in _SCALES:
         raise MachineError(f"`normalize` cannot be {normalize!r}. {suggestion(normalize, _SCALES)}")
     linear = linear_system(machine, [], [], about, states, ringing=True).relaxed()
-    mass, damping, stiffness = linear.matrices()
+    mass, damping, stiffness = linear.matrices
     found, places = normal_modes(linear, count), Places.of(machine.name, linear)
     omega, elastic = np.sqrt(found.squares), found.squares > 0
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from ..._types import Ints
 from ...graph._echelon import Echelon, Row
-from ..steady._slopes import Sparse, matrix_of, padded, rows_of
+from ..steady._sparse import Sparse, matrix_of, padded, rows_of
 
 CANCELLED = 1e-12
 """A sum counts as zero when it is this small beside its terms."""

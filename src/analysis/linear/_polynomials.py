@@ -77,9 +77,10 @@ def inverse(matrix: Floats) -> Floats:
     return np.where(np.abs(result) > 1e-14 * (np.abs(result) @ np.abs(matrix) @ np.abs(result)), result, 0.0)
 
 
-def product(left: Floats, right: Floats) -> Floats:
+def product(left: Any, right: Floats, tolerance: float = CANCELLED / 10) -> Floats:
+    """With exact zeros where the terms of an entry cancel."""
     result = left @ right
-    return np.where(np.abs(result) > CANCELLED / 10 * (np.abs(left) @ np.abs(right)), result, 0.0)
+    return np.where(np.abs(result) > tolerance * (abs(left) @ np.abs(right)), result, 0.0)
 
 
 def companion(system: Floats, powers: Ints) -> tuple[Floats, Floats, list[tuple[int, int]]]:
@@ -187,3 +188,9 @@ def mismatch(values: Complexes, exact: Complexes) -> float:
         return 0.0
     sizes = np.abs(exact) + 1e-6 * np.median(np.abs(exact), axis=-1, keepdims=True) + 1e-300
     return float(np.max(np.abs(values - exact) / sizes))
+
+
+def growth_rate(poles: Complexes) -> float:
+    """The largest real part that is more than rounding, or 0 if nothing grows."""
+    sizes = np.abs(poles)
+    return float(poles.real[poles.real > 1e-6 * sizes + 1e-13 * sizes.max(initial=0.0)].max(initial=0.0))

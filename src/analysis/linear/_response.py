@@ -15,15 +15,15 @@ from ..._types import Complexes, Floats
 from ..._units import listed, to_si_array
 from ...graph._layout import Layout, find_block, find_port
 from ...graph._machine import Machine, layout_of
-from ..steady._operating import About, States
+from ..steady._operating import About
+from ..steady._setup import States
 from . import _polynomials as polynomials
-from ._channels import REACTION, Channels, channels, defined, effort_at, names_in
-from ._deflation import System, trimmed
+from ._channels import REACTION, Channels, channels, defined, names_in
+from ._deflation import trimmed
 from ._eigen import is_symmetric, normal_modes
 from ._frequencies import resolved
-from ._harmonic import response_of
-from ._linear import prescribing_input
 from ._minimal import dynamic_response, minimal
+from ._sources import effort_at, prescribing_input
 from ._system import Linear
 
 _KINDS = ("receptance", "mobility", "accelerance", "impedance", "transmissibility")
@@ -65,10 +65,10 @@ def frf(
     with defined(found.linear):
         poles = None
         if found.plain.size <= _LARGEST_FACTORED and (hz is None or not _is_passive(found.linear)):
-            poles = _poles(trimmed(found.separated))
+            poles = trimmed(found.separated).poles()
 
         def respond(omega: Floats) -> Complexes:
-            return response_of(found.plain, lambda: found.separated, omega)[:, :count]
+            return found.response(omega)[:, :count]
 
         if hz is None:
             omega, response = resolved(_modal_poles(found) if poles is None else poles, respond)
@@ -81,11 +81,10 @@ def frf(
                 raise MachineError("`hz` must hold at least one frequency, and none below zero.")
             response = respond(omega)
     _check_bounded(found, response, omega)
-    growth = np.empty(0) if poles is None else poles.real[poles.real > 1e-6 * np.abs(poles)]
-    if growth.size and not _is_passive(found.linear):
+    if poles is not None and (growth := polynomials.growth_rate(poles)) and not _is_passive(found.linear):
         warn(
             f"The operating point is unstable: a motion between {listing(inputs)} and {listing(outputs)} grows at "
-            f"{growth.max():.4g} 1/s. This is the response of the plant, but no steady vibration would be seen."
+            f"{growth:.4g} 1/s. This is the response of the plant, but no steady vibration would be seen."
         )
     labels = found.labels()
     labels["inputs"] = labels["inputs"][:count]
@@ -116,7 +115,7 @@ def state_space(
     with defined(found.linear):
         system = trimmed(found.separated)
         a, b, c, d = polynomials.realize(system.dense(), system.size)
-        poles = _poles(system)
+        poles = system.poles()
     for _, row, column in np.argwhere(d[1:]):
         block, _, quantity = found.inputs[column].rpartition(".")
         faster = {"angle": "speed", "position": "speed", "speed": "acceleration"}.get(quantity)
@@ -134,7 +133,7 @@ def state_space(
 
 def _check_realization(found: Channels, poles: Complexes, a: Floats, b: Floats, c: Floats, d: Floats) -> None:
     omega = polynomials.around(poles, 12)
-    exact = response_of(found.plain, lambda: found.separated, omega)
+    exact = found.response(omega)
     states = dynamic_response(a, b, np.eye(len(a)), omega)
     terms = np.tensordot(np.abs(c), np.abs(states), 1) + np.abs(d[..., None])
     allowed = 1e-4 * np.abs(exact) + 1e-8 * terms.max(axis=-1, keepdims=True)
@@ -183,17 +182,13 @@ def _signals_for(kind: str, layout: Layout, inputs: list[str], outputs: list[str
 
 def _is_passive(linear: Linear) -> bool:
     """Whether it has only inertias, dampers and springs that are not negative, and so cannot be unstable."""
-    matrices = linear.matrices()
+    matrices = linear.matrices
     if linear.own_states or linear.system[0][linear.free : linear.size, : linear.free].nnz:
         return False
     if not all(map(is_symmetric, matrices)):
         return False
     spectra = (np.linalg.eigvalsh(matrix.toarray()) for matrix in matrices)
     return all(values.min(initial=0.0) >= -1e-13 * values.max(initial=0.0) for values in spectra)
-
-
-def _poles(system: System) -> Complexes:
-    return polynomials.determinant(system.dense()[:, : system.size, : system.size]).roots
 
 
 def _modal_poles(found: Channels) -> Complexes:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..._types import Floats
 from ...graph._echelon import Row
-from ..steady._slopes import Sparse, matrix_of
+from ..steady._sparse import Sparse, matrix_of
 from ._null_spaces import exact_product, null_space, null_vectors
 
 

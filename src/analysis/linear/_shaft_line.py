@@ -17,7 +17,7 @@ from ..._errors import listing
 from ..._types import Floats
 from ...display.plots._mode_shapes import Link, mode_shapes
 from ...graph._echelon import Row
-from ..steady._slopes import matrix_of, rows_of
+from ..steady._sparse import matrix_of, rows_of
 from ._null_spaces import null_space
 from ._shapes import Joints, Places
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
 from ...graph._echelon import Row
-from ..steady._slopes import Sparse, picking, rows_of
+from ..steady._sparse import Sparse, picking, rows_of
 from ._eigen import NormalModes
 from ._system import Anatomy, Linear, Strains
 

@@ -22,11 +22,12 @@ from ...blocks._statement import Role
 from ...graph._echelon import Echelon, Row
 from ...graph._layout import Layout, find_block
 from ...graph._signals import Signal
-from ..steady._slopes import Sparse, matrix_of, padded, picking, rows_of
+from ..steady._sparse import Sparse, padded, picking, placement_of, rows_of, sound_pivot
 from ._null_spaces import exact_product
 from ._rigid import Separation
+from ._sources import Source
 from ._stamps import ACCELERATION, DEFLECTION, INPUT, POSITION, SPEED, NotLinear, Stamp, Term
-from ._system import DEGREES, Anatomy, Linear, Source, translating
+from ._system import DEGREES, Anatomy, Linear, translating
 
 
 class _Entries:
@@ -114,12 +115,10 @@ class _Assembly:
             raise NotLinear
         echelon: Echelon[int] = Echelon(tolerance=1e-9)
         for j in np.argsort(self.is_drive, kind="stable").tolist():
-            floor = 1e-6 * max(map(abs, rows[j].values()))
-            if not echelon.add(j, rows[j], lambda i, size, floor=floor: (size > floor, not massive[i], i)):  # type: ignore[misc]
+            if not echelon.add(j, rows[j], sound_pivot(rows[j], lambda i: not massive[i])):
                 raise NotLinear
-        free, motions = echelon.free(range(self.count)), echelon.null_space(range(self.count))
-        column = {i: k for k, i in enumerate(free)}
-        placement = matrix_of([{column[c]: x for c, x in motions[i].items()} for i in range(self.count)], len(free))
+        free = echelon.free(range(self.count))
+        placement = placement_of(echelon, self.count, free)
         return free, placement, [row for row, is_drive in zip(rows, self.is_drive, strict=True) if not is_drive]
 
     def anatomy(self, stretches: Sparse) -> Anatomy:

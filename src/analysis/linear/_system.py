@@ -21,7 +21,8 @@ from ...graph._echelon import Row
 from ...graph._layout import Layout
 from ...graph._signals import Signal
 from ..steady._point import Point
-from ..steady._slopes import Sparse, functions_of, padded, picking
+from ..steady._slopes import functions_of
+from ..steady._sparse import Sparse, padded, picking
 from ._null_spaces import exact_product, null_space
 from ._polynomials import inverse
 from ._rigid import Separation
@@ -129,7 +130,7 @@ class Linear:
     @functools.cached_property
     def rigid_motions(self) -> tuple[Sparse, Sparse]:
         """The right and the left null vectors of K, as columns."""
-        return self.separation.null_spaces(self.matrices()[2])
+        return self.separation.null_spaces(self.matrices[2])
 
     def relaxed(self) -> Linear:
         """With the static stiffness that results when the states that settle by themselves have done so.
@@ -149,19 +150,8 @@ class Linear:
         stiffness = exact_product(static[:free], sparse.csr_array(shapes))
         return replace(self, system=[padded(stiffness, static.shape), *self.system[1:]])
 
+    @functools.cached_property
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
         """M, C and K, with prescribed motions held and the blocks' own states frozen."""
-        return self._matrices
-
-    @functools.cached_property
-    def _matrices(self) -> tuple[Sparse, Sparse, Sparse]:
         stiffness, damping, mass = (term[: self.free, : self.free] for term in self.system[:3])
         return mass, damping, stiffness
-
-
-class Source(NamedTuple):
-    """An input acts on a block's `input`, once multiplied by s to the power `shift`, or as a force on a `node`."""
-
-    input: str | None
-    shift: int = 0
-    node: int | None = None

@@ -14,11 +14,11 @@ from ..._errors import MachineError
 from ..._types import Complexes, Floats
 from ...display._summary import Printable, Summary, Table, number
 from ...graph._machine import Machine
-from ..steady._operating import About, States
+from ..steady._operating import About
+from ..steady._setup import States
 from . import _polynomials as polynomials
 from ._channels import Channels, channels, defined
 from ._deflation import connected
-from ._harmonic import response_of
 
 _LARGEST_POLYNOMIAL, _LARGEST_FACTORED = 50, 400
 """In variables. No transfer function of twice the first order fits in floating-point coefficients."""
@@ -153,9 +153,9 @@ def _factored(found: Channels, largest: int, refusal: _Refusal) -> tuple[PolesAn
     if max(form.size for form in forms) > largest:
         raise refusal.error()
     with defined(found.linear):
-        below = polynomials.determinant(forms[0].dense()[:, : forms[0].size, : forms[0].size])
-        omega = polynomials.around(below.roots, 60, peaks=2 * largest)
-        exact = response_of(found.plain, lambda: found.separated, omega)[0, 0]
+        exact_poles = forms[0].poles()
+        omega = polynomials.around(exact_poles, 60, peaks=2 * largest)
+        exact = found.response(omega)[0, 0]
     omega, exact = omega[np.isfinite(exact)], exact[np.isfinite(exact)]
     if not exact.any():
         return PolesAndZeros(*names, none, none, 0.0), omega[:0], none
@@ -168,7 +168,7 @@ def _factored(found: Channels, largest: int, refusal: _Refusal) -> tuple[PolesAn
             if not abs(above.log_gain - own.log_gain) < 700:
                 raise refusal.error(": its gain is beyond the range of floating-point numbers")
             gain = above.sign * own.sign * math.exp(above.log_gain - own.log_gain)
-            for roots in (below.roots, own.roots):
+            for roots in (exact_poles, own.roots):
                 zeros, poles = _cancel(above.roots.tolist(), roots.tolist())
                 factors = PolesAndZeros(*names, _ascending(poles), _ascending(zeros), gain)
                 if (error := max(polynomials.mismatch(factors(1j * omega), exact), _GOOD_FIT)) < least:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from numbers import Integral
 from typing import Any
 
@@ -13,9 +14,12 @@ from ..._errors import MachineError
 from ..._types import Floats
 from ._deflation import System
 from ._eigen import NormalModes, normal_modes
-from ._polynomials import Singular
+from ._polynomials import Singular, product
 from ._shapes import checked_modes
 from ._system import Linear
+
+_product = functools.partial(product, tolerance=1e-11)
+"""Terms cancel only to the accuracy of a mode shape."""
 
 
 def chosen_modes(linear: Linear, modes: Any) -> tuple[NormalModes, list[int]]:
@@ -38,7 +42,7 @@ def chosen_modes(linear: Linear, modes: Any) -> tuple[NormalModes, list[int]]:
 def truncated(linear: Linear, system: System, kept: NormalModes) -> System:
     """The modes that are left out still deflect under their load, but at once. So static gains stay as they are."""
     free, count, driven = linear.free, len(kept.squares), slice(linear.free, linear.motions)
-    mass, _, stiffness = linear.matrices()
+    mass, _, stiffness = linear.matrices
     static = system.terms[0]
     bordered = sparse.block_array(
         [[stiffness, sparse.csr_array(mass @ kept.shapes)], [sparse.csr_array(kept.adjoints.T @ mass), None]]
@@ -80,9 +84,3 @@ def truncated(linear: Linear, system: System, kept: NormalModes) -> System:
             reduced[:count, :count] = np.diag(kept.squares)
         terms.append(sparse.csr_array(reduced))
     return System(terms, system.size - free + count, sparse.csr_array(terms[0].shape))
-
-
-def _product(left: Any, right: Floats) -> Floats:
-    """With exact zeros where the terms cancel to the accuracy of a mode shape."""
-    result = left @ right
-    return np.where(np.abs(result) > 1e-11 * (abs(left) @ np.abs(right)), result, 0.0)

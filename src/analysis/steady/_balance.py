@@ -14,7 +14,8 @@ from ...solver._switching import guess_switches
 from ._continuation import Linearized
 from ._freedom import Condition, Freedom
 from ._point import Point
-from ._slopes import Sparse, functions_of, matrix_of, padded, picking
+from ._slopes import functions_of
+from ._sparse import Sparse, matrix_of, padded, picking
 
 
 class Crank(NamedTuple):

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._types import Floats
-from ._slopes import Sparse
+from ._sparse import Sparse
 
 _FASTEST, _SLOWEST = 1e6, 1e-7
 """The usual range of the rate, in 1/s, that is one over the length of a step. A stiffer system gets a higher one."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._errors import MachineError, listing
 from ..._types import Expr, Floats
-from ...blocks._statement import Role
 from ...graph._echelon import Row
 from ...solver._plan import Mode
 from ...solver._switching import guess_switches
@@ -14,8 +13,7 @@ from ._balance import Balance, Crank
 from ._continuation import settle
 from ._freedom import Demands, Freedom, forward_motion, freedom_of, position_ties
 from ._point import Point
-from ._slopes import functions_of
-from ._steady import along
+from ._sparse import along
 
 _NOISE, _NUDGE = 1e-14, 1e-7
 """A loss that counts as none, and the push that stands for gaining speed, beside the terms of the machine's balance."""
@@ -108,13 +106,13 @@ class Equilibrium:
 
     def _direct_unloaded_meshes(self, root: Floats, way: Row) -> None:
         """Let power flow through each gear that carries no load as it would if the machine gained speed this `way`."""
-        point, program, balance = self._point, self._point.program, self.balance
-        meshes = [j for j in program.contacts if point.constraints[j].role is Role.MESH_LOSS and point.modes[j].slides]
+        point, balance = self._point, self.balance
+        meshes = point.sliding_meshes()
         if not meshes or not way:
             return
         motion, rows = np.array([way.get(i, 0.0) for i in range(len(point.names))]), point.rows()
         size = balance.at(root).sizes[: len(motion)] @ np.abs(motion)
-        losses = functions_of(program, [point.laws(j).sliding for j in meshes]).values(point.memory)
+        losses = point.values(point.laws(j).sliding for j in meshes)
         unloaded = [j for j, x in zip(meshes, losses, strict=True) if abs(x * along(rows[j], way)) <= _NOISE * size]
         momenta = point.mass_matrix(point.equations.slopes(point.memory)) @ motion
         if not unloaded or not (inertia := momenta @ motion) > 0:
@@ -159,7 +157,7 @@ class Equilibrium:
         """Close a stop that was passed, or open one that does not push."""
         point, active = self._point, self._point.active()
         stops = [j for j in self._gaps if not point.laws(j).engages and j not in self.demands.stated]
-        depths = functions_of(point.program, [self._gaps[j] for j in stops]).values(point.memory)
+        depths = point.values([self._gaps[j] for j in stops])
         for j, depth in zip(stops, depths, strict=True):
             push = point.memory[point.program.forces[j]] * (1 if point.laws(j).upper is None else -1)
             passed = j not in self._touching and active[j] and abs(depth) > 1e-9
@@ -178,7 +176,7 @@ class Equilibrium:
             one_way = (laws.upper is None) != (laws.lower is None)
             if one_way and point.modes[j] is Mode.HELD and j not in self._gaps and j not in self.demands.stated:
                 side, limit = (1, laws.lower) if laws.upper is None else (-1, laws.upper)
-                room = side * (forces[j] - functions_of(point.program, [limit]).values(point.memory)[0])
+                room = side * (forces[j] - point.values([limit])[0])
                 backstop = len(rows[j]) == 1 and side * along(rows[j], forward) < 0
                 if room < -noise or (backstop and self._may_turn and side * forces[j] <= noise):
                     self._overrunning.add(j)
@@ -195,7 +193,8 @@ class Equilibrium:
         speeds, rows = dict(enumerate((found * (np.abs(found) > 1e-9)).tolist())), point.rows()
         slips = {j: along(rows[j], speeds) for j in point.program.contacts if point.modes[j].slides}
         wrong = [j for j, slip in slips.items() if j not in idle and slip * point.modes[j].sign < 0]
-        overhauled = turning[0] == 0 and speeds[0] < 0 and _motor_power(point) <= 0
+        # Without motors, any torque is the machine's drive.
+        overhauled = turning[0] == 0 and speeds[0] < 0 and (power := point.motor_power()) is not None and power <= 0
         if not wrong and not overhauled:
             return False
         self._reversals += 1
@@ -230,28 +229,14 @@ def _gaps(point: Point) -> dict[int, Expr]:
     return {
         j: by_flag[flag]
         for j in point.program.contacts
-        if point.laws(j).upper is None or point.laws(j).lower is None
+        if point.is_one_way(j)
         for flag in e.constraints[j].when.free_symbols & by_flag.keys()
     }
 
 
-def _motor_power(point: Point) -> float:
-    """What the prime movers supply; infinite if there are none, since any torque is then the machine's drive."""
-    e = point.model.equations
-    motors = [name for name, block in point.layout.blocks.items() if block.prime_mover]
-    if not motors:
-        return np.inf
-    powers = [force * e.motions[i].speed for name in motors for i, force in e.block_forces[name].items()]
-    return float(functions_of(point.program, powers).values(point.memory).sum())
-
-
 def _undefined(point: Point) -> MachineError:
     callbacks, e = point.model.callbacks, point.model.equations
-    blocks = [
-        block
-        for block, forces in e.block_forces.items()
-        if not np.isfinite(functions_of(point.program, forces.values()).values(point.memory)).all()
-    ]
+    blocks = [block for block, forces in e.block_forces.items() if not np.isfinite(point.values(forces.values())).all()]
     return (callbacks and callbacks.error()) or MachineError(
         f"The equations of {listing(blocks or point.layout.blocks)} give no finite number at this operating point. "
         "Check the range of its formulas, or choose another point with `about=`."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,8 +12,9 @@ from ..._errors import MachineError, listing
 from ...blocks._statement import ZERO, Role
 from ...graph._echelon import Echelon, Row
 from ._point import Point
-from ._slopes import functions_of, rows_of
-from ._steady import Target, along
+from ._setup import Target, springs_of
+from ._slopes import functions_of
+from ._sparse import along, rows_of, sound_pivot
 
 
 class Demands(NamedTuple):
@@ -64,7 +65,7 @@ def freedom_of(point: Point, demands: Demands, locked: Collection[int], ties: Se
     prescribed = (-point.slips.values(at_rest)).tolist()
     firm = [*point.model.rigid, *(j for j in locked if demands.stated.get(j) == "locked")]
     drives = [j for j, c in enumerate(e.constraints) if c.role is Role.DRIVE and active[j]]
-    springs = [j for j, k in e.stiff_deflections.items() if point.model.stiffnesses[k] > 0 and j not in demands.flexing]
+    springs = [j for j in springs_of(point.model) if j not in demands.flexing]
     soft = sorted([*springs, *(j for j in locked if j not in firm)], key=lambda j: len(rows[j]) == 1)
     wanted = [
         *(Condition(rows[j], 0.0, j) for j in firm),
@@ -74,7 +75,7 @@ def freedom_of(point: Point, demands: Demands, locked: Collection[int], ties: Se
         *map(Condition, (*demands.poses, *ties)),
     ]
     echelon: Echelon[int] = Echelon(tolerance=1e-9)
-    conditions = [c for k, c in enumerate(wanted) if echelon.add(k, c.row, _last_sound(c.row), c.value)]
+    conditions = [c for k, c in enumerate(wanted) if echelon.add(k, c.row, sound_pivot(c.row), c.value)]
     speeds = echelon.solve()
 
     owners = [*(e.owners[j] for j in firm), *(target.name for target in demands.speeds), *(e.owners[j] for j in drives)]
@@ -145,15 +146,9 @@ def position_ties(point: Point) -> list[Row]:
     return [*combinations, *({i: 1.0} for i in sorted(singles))]
 
 
-def _last_sound(row: Row) -> Callable[[int, float], tuple[bool, int]]:
-    """Prefers as the pivot the last coordinate whose weight is not tiny, which leaves the motors' free."""
-    floor = 1e-6 * max(map(abs, row.values()), default=0.0)
-    return lambda i, size: (size > floor, i)
-
-
 def _add(echelon: Echelon[int], rows: Sequence[Row]) -> list[Row]:
     """Returns the rows that were independent."""
-    return [row for row in rows if echelon.add(-1, row, _last_sound(row))]
+    return [row for row in rows if echelon.add(-1, row, sound_pivot(row))]
 
 
 def _spanned(rows: Sequence[Row]) -> Echelon[int]:

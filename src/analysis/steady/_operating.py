@@ -9,16 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..._errors import MachineError, listing, warn
-from ..._laws import Use
 from ..._types import Floats
 from ..._units import to_si
-from ...blocks._block import is_state_dependent
 from ...blocks._statement import Role
 from ...blocks._symbols import Surroundings, trace_block
 from ...graph._layout import Layout, find_block
 from ...solver._initial import assemble
-from ...solver._model import model_for
-from ...solver._plan import Mode
 from ...solver._switching import guess_switches
 from ..simulation._instant import Instant, point_at
 from ..simulation._run import Run
@@ -27,13 +23,22 @@ from ._balance import Crank
 from ._equilibrium import Equilibrium, NoEquilibrium
 from ._freedom import Demands
 from ._point import Point
-from ._slopes import rows_of
+from ._restating import drop_absent_contacts, hand_over, restate
+from ._setup import (
+    States,
+    Target,
+    check_switches,
+    checked_states,
+    formulas_in,
+    mean_model,
+    settle_inputs,
+    stated_contacts,
+)
+from ._sparse import along, rows_of
 from ._stall import CREEP, stalled_motors, straining_motors, warn_of_stall
-from ._steady import Target, along, stated_contacts
 from ._turn import POSES, Turn, find_turn, move, running_nodes, through_turn, untied
 
 About: TypeAlias = Mapping[str, Any] | str | Instant | Run | None
-States: TypeAlias = Mapping[str, str] | None
 _MOST_SWEEPS = 15
 
 
@@ -54,21 +59,16 @@ class Operating(NamedTuple):
     frozen: Sequence[str] = ()
 
 
-def operating_point(layout: Layout, about: About, states: States, ruling: Sequence[str] = ()) -> Point:
-    return operating(layout, about, states, ruling).point
-
-
 def operating(layout: Layout, about: About, states: States, ruling: Sequence[str] = ()) -> Operating:
     """The point is found for the machine as it is described. Only then do the inputs `ruling` take over."""
-    if not isinstance(states, Mapping | None):
-        raise MachineError(f"`states` cannot be {states!r}. Give a dictionary, such as {{'clutch': 'slipping'}}.")
+    states = checked_states(states)
     if about is None or isinstance(about, Mapping):
-        found = _Request(layout, about or {}, states or {}, at_rest=False).find()
+        found = _Request(layout, about or {}, states, at_rest=False).find()
     elif isinstance(about, str) and about == "rest":
-        found = _Request(layout, {}, states or {}, at_rest=True).find()
+        found = _Request(layout, {}, states, at_rest=True).find()
     elif isinstance(about, Instant | Run):
         point = point_at(layout, about if isinstance(about, Instant) else about.at(about.time[-1]))
-        _restate(point, states or {})
+        restate(point, states)
         found = Operating(point, [point])
     else:
         raise MachineError(
@@ -77,8 +77,8 @@ def operating(layout: Layout, about: About, states: States, ruling: Sequence[str
         )
     for point in dict.fromkeys([found.point, *found.poses]):
         for name in ruling:
-            _hand_over(point, name)
-        _drop_absent_contacts(point)
+            hand_over(point, name)
+        drop_absent_contacts(point)
     return found
 
 
@@ -96,7 +96,7 @@ class _Request:
 
     def find(self) -> Operating:
         """Forces that depend on a pose hold the machine at rest if they can, unless it is given a speed."""
-        point, search = self._prepared(frozenset())
+        point, search = self._prepared()
         running = set() if self._at_rest or not (search.ties or point.model.formulas) else running_nodes(point, search)
         if not running:
             return self._finished(*self._steady(point, search))
@@ -114,7 +114,7 @@ class _Request:
         motions = point.model.equations.block_motions
         blocks = {name.rpartition(".")[0] for name in point.model.formulas}
         self._turning = frozenset(name for name in blocks if next(iter(motions[name].values()), None) in running)
-        return self._prepared(frozenset())
+        return self._prepared()
 
     def _could_run(self, point: Point, running: set[int]) -> bool:
         point, search = self._at_mean_loads(point, running)
@@ -129,7 +129,7 @@ class _Request:
         # What the first pose lacks of the mean torque is fitted against the speed, until that speed stays.
         self._turn, lacks = turn, dict[float, float]()
         imposed = untied(point, search).speeds.get(turn.crank)
-        point, search = self._prepared(frozenset())
+        point, search = self._prepared()
         if not imposed:
             point, search = self._steady(point, search)
         for _ in range(_MOST_SWEEPS):
@@ -144,10 +144,12 @@ class _Request:
                         f"The torque on {point.names[turn.crank]!r} changes too sharply for the {POSES} poses to a "
                         "turn that give its mean, so the mean speed is rough. Give that of `periodic` in `about=`."
                     )
-                return self._finished(point, search)._replace(poses=list(map(_checked, poses)), turn=turn)
+                for pose in poses:
+                    check_switches(pose.state, "this operating point")
+                return self._finished(point, search)._replace(poses=poses, turn=turn)
             lacks = dict([item for item in lacks.items() if abs(item[0] / speed - 1) > 0.01][:2]) | {speed: lack}
             self._load = np.linalg.solve(np.vander(list(lacks)), list(lacks.values())).astype(float)
-            point, search = self._steady(*self._prepared(frozenset()))
+            point, search = self._steady(*self._prepared())
         raise NoEquilibrium(
             f"No steady mean speed was found for {point.names[turn.crank]!r}. Give its speed with `about=`."
         )
@@ -172,23 +174,31 @@ class _Request:
             _warn_of_limits(point)
             if not self._given and (stalled := stalled_motors(point, search)):
                 warn_of_stall(stalled)
-        return Operating(_checked(point), [point])
+        check_switches(point.state, "this operating point")
+        return Operating(point, [point])
 
-    def _prepared(self, exact: frozenset[str], held: bool = True) -> tuple[Point, Equilibrium]:
-        formulas = tuple(item for item in self._settings.items() if is_state_dependent(item[1]))
-        point = Point(model_for(self._layout, formulas, steady=True, exact=exact, turning=self._turning))
+    def _prepared(self, exact: frozenset[str] = frozenset(), held: bool = True) -> tuple[Point, Equilibrium]:
+        """A search that has not begun. The `exact` blocks keep their pose. Unless `held`, `about` is only a start."""
+        point = Point(mean_model(self._layout, formulas_in(self._settings), exact, self._turning))
         state, program = point.state, point.program
-        for name, value in self._settings.items():
-            state.inputs.set(state.memory, name, value, Use(name, None))
-        state.inputs.check_complete()
-        state.inputs.freeze(state.memory, state.engine)
+        settle_inputs(state, self._settings)
         given = self._cells(point)
-        speed_of = {cell: i for i, cell in enumerate(program.speeds.tolist())}
-        assemble(state, {cell: item for cell, item in given.items() if cell not in speed_of})
+        assemble(state, {cell: item for cell, item in given.items() if cell not in program.speeds})
         guess_switches(state)
         if self._turn is not None:
             move(point, self._turn.positions[0])
 
+        demands = self._demands(point, given)
+        search = Equilibrium(point, demands if held else demands._replace(speeds=[], poses=[]), not self._at_rest)
+        search.frozen |= given.keys() & point.own_states.keys()
+        if self._turn is not None:
+            search.ties = [row for row in search.ties if not self._turn.moves(row)]
+            search.crank = Crank(self._turn.crank, self._turn.rates[0], self._load)
+        return point, search
+
+    def _demands(self, point: Point, given: Mapping[int, tuple[str, float]]) -> Demands:
+        program, turn = point.program, self._turn
+        speed_of = {cell: i for i, cell in enumerate(program.speeds.tolist())}
         speeds = [Target(name, {speed_of[cell]: 1.0}, x) for cell, (name, x) in given.items() if cell in speed_of]
         if self._at_rest:
             rows, active = point.rows(), point.active()
@@ -198,20 +208,12 @@ class _Request:
         if given.keys() & point.deflection_cells:
             rows = rows_of(point.deflections.slopes(point.memory)[:, program.positions])
             poses += [row for cell, row in zip(point.deflection_cells, rows, strict=True) if cell in given]
-        if self._turn is not None:
-            poses = [row for row in poses if not self._turn.moves(row)]
         stated = stated_contacts(program, self._states)
-        search = Equilibrium(
-            point, Demands(speeds, poses, stated) if held else Demands([], [], stated), not self._at_rest
-        )
-        search.frozen |= given.keys() & point.own_states.keys()
-        if self._turn is not None:
-            search.ties = [row for row in search.ties if not self._turn.moves(row)]
-            rows = point.rows()
-            flexing = [j for j in point.model.equations.stiff_deflections if self._turn.moves(rows[j])]
-            search.demands = search.demands._replace(flexing=flexing)
-            search.crank = Crank(self._turn.crank, self._turn.rates[0], self._load)
-        return point, search
+        if turn is None:
+            return Demands(speeds, poses, stated)
+        rows = point.rows()
+        flexing = [j for j in point.model.equations.stiff_deflections if turn.moves(rows[j])]
+        return Demands(speeds, [row for row in poses if not turn.moves(row)], stated, flexing)
 
     def _cells(self, point: Point) -> dict[int, tuple[str, float]]:
         """The name and the value of each speed, position or state that is given."""
@@ -273,25 +275,6 @@ def _agrees(point: Point, turn: Turn, speed: float, lack: float, load: Floats, t
     return bool(point.memory[point.program.speeds[turn.crank]] == speed and miss <= 1e-6 * np.abs(torques).max())
 
 
-def _restate(point: Point, states: Mapping[str, str]) -> None:
-    """Put an instant's contacts into the states that are asked for. One that is absent slides, with no force."""
-    slips, forces = point.slips.values(point.memory), point.memory[point.program.forces]
-    stated = stated_contacts(point.program, states)
-    for j in point.program.contacts:
-        word = stated.get(j, "slipping" if point.modes[j] is Mode.OFF else None)
-        if word == "slipping" and not point.modes[j].slides:
-            point.set_modes({j: point.sliding(j, slips[j] if point.modes[j] is Mode.OFF else forces[j])})
-        elif word in ("locked", "released"):
-            point.set_modes({j: Mode.HELD if word == "locked" else Mode.OFF})
-
-
-def _checked(point: Point) -> Point:
-    for switch, flag in zip(point.model.equations.switches, point.memory[point.program.flags], strict=True):
-        if flag and switch.fatal:
-            raise MachineError(f"At this operating point, {switch.complaint}.")
-    return point
-
-
 def _require_rest(point: Point, search: Equilibrium) -> None:
     slopes = abs(point.equations.slopes(point.memory)[point.balance_rows])
     noise = 1e-9 * (slopes @ np.abs(point.memory[: point.width])).max(initial=0.0)
@@ -314,32 +297,3 @@ def _warn_of_limits(point: Point) -> None:
             f"The machine does not stay at this operating point by itself, and {listing(limited)} is at a limit "
             "there, so it passes no signal. Give a setpoint that agrees with the speeds in `about=`."
         )
-
-
-def _hand_over(point: Point, name: str) -> None:
-    """Let an input rule, at the value that leaves the point as it is."""
-    program, memory, inputs = point.program, point.memory, point.state.inputs
-    switch = f"{name.rpartition('.')[0]}.{inputs.declaration(name).needs}"
-    if switch in program.equations.signals and not point.signal(switch):
-        raise MachineError(f"{name} has no effect while its block is off. Switch it on with `about=`.")
-    before, was_active = memory.copy(), point.active()
-    inputs.give_rule(memory, name)
-    if np.array_equal(before, memory, equal_nan=True):
-        return
-    if name in program.equations.signals:
-        memory[inputs.cells[name]] = program.signal(name)(before)[0]
-    guess_switches(point.state)
-    changed = {j: active for j, active in enumerate(point.active()) if active != was_active[j]}
-    point.set_modes({j: Mode.HELD if active else Mode.OFF for j, active in changed.items()})
-    rows, left = point.rows(), dict(enumerate(point.equations.values(memory)[point.balance_rows].tolist()))
-    for j in (j for j, active in changed.items() if active and rows[j]):
-        memory[program.forces[j]] = along(rows[j], left) / along(rows[j], rows[j])
-    guess_switches(point.state)
-
-
-def _drop_absent_contacts(point: Point) -> None:
-    """A contact that does not act still slides if its force is zero, so that an input can bring it on."""
-    active = point.active()
-    if absent := [j for j in point.program.contacts if point.modes[j].slides and not active[j]]:
-        laws = point.equations.values(point.memory)
-        point.set_modes({j: Mode.OFF for j in absent if laws[point.law_rows[j]]})

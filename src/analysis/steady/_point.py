@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from ..._errors import MachineError
-from ..._types import Floats
+from ..._types import Expr, Floats
 from ...blocks._statement import Friction, Role
 from ...graph._echelon import Echelon, Row, curved
 from ...solver._model import Model
 from ...solver._plan import Mode, Plan
-from ._slopes import InterpretedState, Sparse, cell_count, functions_of, matrix_of
-from ._steady import STATES
+from ._setup import STATES, active_in
+from ._slopes import InterpretedState, cell_count, functions_of
+from ._sparse import Sparse, matrix_of
 
 
 class Point:
@@ -64,15 +65,32 @@ class Point:
         assert laws is not None
         return laws
 
+    def is_one_way(self, j: int) -> bool:
+        return self.laws(j).upper is None or self.laws(j).lower is None
+
     def sliding(self, j: int, slip: float) -> Mode:
         """The mode of a contact that slides with this slip: forward at zero, unless it blocks that way."""
         laws = self.laws(j)
         return Mode.BACKWARD if laws.upper is None or (slip < 0 and laws.lower is not None) else Mode.FORWARD
 
     def active(self) -> list[bool]:
-        """Whether each constraint acts at all."""
-        active: list[bool] = (self.program.whens(self.memory) > 0.5).tolist()
-        return active
+        return active_in(self.state)
+
+    def values(self, expressions: Iterable[Expr]) -> Floats:
+        return functions_of(self.program, expressions).values(self.memory)
+
+    def motor_power(self) -> float | None:
+        """What the prime movers give to their shafts, if there are any."""
+        e, motors = self.model.equations, self.motors()
+        powers = (force * e.motions[i].speed for name in motors for i, force in e.block_forces[name].items())
+        return float(self.values(powers).sum()) if motors else None
+
+    def motors(self) -> list[str]:
+        return [name for name, block in self.layout.blocks.items() if block.prime_mover]
+
+    def is_controlled(self) -> bool:
+        """Whether a block without ports, such as a controller, has states."""
+        return any(not self.layout.blocks[name.rpartition(".")[0]].ports for name in self.own_states.values())
 
     def rows(self) -> list[Row]:
         """Each constraint's weights on the speeds, less those that are rounding, as in a link that lies flat."""
@@ -99,12 +117,16 @@ class Point:
                     ranks[self.owners[j]] = min(rank, ranks.get(self.owners[j], 2))
         return {name: STATES[rank] for name, rank in ranks.items()}
 
+    def sliding_meshes(self) -> list[int]:
+        """The losses of transmissions that act here."""
+        return [j for j in self.program.contacts if self.constraints[j].role is Role.MESH_LOSS and self.modes[j].slides]
+
     def unloaded_meshes(self, tolerance: float) -> set[int]:
-        """The sliding losses of transmissions whose laws give no force here, as a part of the largest force."""
-        meshes = [j for j in self.program.contacts if self.constraints[j].role is Role.MESH_LOSS]
-        losses = functions_of(self.program, [self.laws(j).sliding for j in meshes]).values(self.memory)
+        """Those whose laws give no force here, as a part of the largest force."""
+        meshes = self.sliding_meshes()
+        losses = self.values(self.laws(j).sliding for j in meshes)
         noise = 1e-12 + tolerance * np.abs(self.memory[self.program.forces]).max(initial=0.0)
-        return {j for j, loss in zip(meshes, losses, strict=True) if self.modes[j].slides and abs(loss) <= noise}
+        return {j for j, loss in zip(meshes, losses, strict=True) if abs(loss) <= noise}
 
     def enforced(self, rows: Sequence[Row]) -> list[int]:
         """The constraints that hold, less those that repeat stronger ones."""
@@ -126,8 +148,7 @@ class Point:
         return [j for j, mode in enumerate(self.modes) if mode is Mode.HELD]
 
     def _softness(self, j: int) -> float:
-        laws = self.laws(j)
-        if laws.upper is None or laws.lower is None:
+        if self.is_one_way(j):
             return 1e-9
-        limits: Floats = functions_of(self.program, [laws.upper, laws.lower]).values(self.memory)
+        limits = self.values([self.laws(j).upper, self.laws(j).lower])
         return 1 / (abs(limits.item(0) - limits.item(1)) + 1e-12)

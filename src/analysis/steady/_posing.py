@@ -6,23 +6,23 @@ from ..._errors import MachineError
 from ...graph._echelon import Row
 from ...solver._closure import walk
 from ...solver._switching import guess_switches
-from ._steady import Steady
+from ._rigid_machine import RigidMachine
 
 
-def place(steady: Steady, port: str, value: float, unit: str) -> None:
+def place(machine: RigidMachine, port: str, value: float, unit: str) -> None:
     """Springs, locked contacts and prescribed shafts give way only if they must, those against the ground first."""
-    state, program, e = steady.state, steady.program, steady.equations
-    node, rigid = steady.model.layout.node_of(port), steady.model.rigid
+    state, program, e = machine.state, machine.program, machine.equations
+    node, rigid = machine.model.layout.node_of(port), machine.model.rigid
     springs = {
         int(cell): own.position for cell, own in zip(program.states, e.states, strict=True) if own.position is not None
     }
-    soft = sorted([*e.stiff_deflections, *steady.locked], key=lambda j: len(steady.rows[j]) == 1)
+    soft = sorted([*e.stiff_deflections, *machine.locked], key=lambda j: len(machine.rows[j]) == 1)
 
     def wishes() -> list[tuple[Row, float]]:
         guess_switches(state)
-        steady.rows, errors = steady.model.speed_rows(state.memory), program.position_errors(state.memory)
+        machine.rows, errors = machine.model.speed_rows(state.memory), program.position_errors(state.memory)
         target = {node: 1.0}, state.memory[program.positions[node]] - value
-        return [target, *((steady.rows[j], errors[j]) for j in rigid), *((steady.rows[j], 0.0) for j in soft)]
+        return [target, *((machine.rows[j], errors[j]) for j in rigid), *((machine.rows[j], 0.0) for j in soft)]
 
     stretch = program.interpreted(list(springs.values()))
     before, start = stretch(state.memory), state.memory[program.positions[node]]

@@ -11,15 +11,16 @@ import numpy as np
 from ..._errors import MachineError, listing
 from ..._limits import MOST_POSITIONS, check_count
 from ..._types import Quantity
-from ..._units import to_si, to_si_values
-from ...blocks._statement import Role
+from ..._units import to_si_values
 from ...display._summary import Printable, Summary, Table, quantity
 from ...graph._echelon import Row
-from ...graph._layout import Layout, find_port, is_translating
+from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
 from ...solver._plan import Mode
 from ._posing import place
-from ._steady import Motion, Steady, Target, along, warn_of_time
+from ._rigid_machine import RigidMachine
+from ._setup import speed_in_si, translates, warn_of_time
+from ._sparse import along
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,22 +121,22 @@ def reduce(
     layout = layout_of(machine)
     if hold:
         layout = layout_of(machine.copy().connect("ground", *([hold] if isinstance(hold, str) else hold)))
-    node, translating = layout.node_of(at), is_translating(layout.blocks, find_port(layout.blocks, at))
-    speed = to_si(speed, "m/s" if translating else "rad/s", f"The speed of {at!r}")
-    steady = Steady(layout, node, settings or {}, states or {})
-    warn_of_time(steady.state)
+    node, translating = layout.node_of(at), translates(layout, at)
+    speed = speed_in_si(layout, at, speed)
+    rigid = RigidMachine(layout, node, settings or {}, states)
+    warn_of_time(rigid.state)
     if position is None:
-        return _reduction(machine.name, steady, at, speed, translating)
+        return _reduction(machine.name, rigid, at, speed, translating)
 
     if isinstance(position, Mapping) and len(position) != 1:
         raise MachineError(f"`position` cannot be {position!r}. Give one port, such as {{{at!r}: 0.5}}.")
     port, given = next(iter(position.items())) if isinstance(position, Mapping) else (at, position)
-    unit = "m" if is_translating(layout.blocks, find_port(layout.blocks, port)) else "rad"
+    unit = "m" if translates(layout, port) else "rad"
     values, reductions = to_si_values(given, unit, f"The position of {port!r}"), []
     check_count(values.size, MOST_POSITIONS, "`position` has {} values", "Give fewer.")
     for value in np.atleast_1d(values).tolist():
-        place(steady, port, value, unit)
-        reductions.append(_reduction(machine.name, steady, at, speed, translating))
+        place(rigid, port, value, unit)
+        reductions.append(_reduction(machine.name, rigid, at, speed, translating))
     return _stacked(reductions) if values.ndim else reductions[0]
 
 
@@ -148,65 +149,54 @@ def _stacked(reductions: Sequence[Reduction]) -> Reduction:
     return Reduction(**(vars(reductions[0]) | tables))
 
 
-def _reduction(name: str, steady: Steady, at: str, speed: float, translating: bool) -> Reduction:
-    layout, e = steady.model.layout, steady.equations
-
+def _reduction(name: str, rigid: RigidMachine, at: str, speed: float, translating: bool) -> Reduction:
+    layout, e = rigid.model.layout, rigid.equations
     sense = -1.0 if speed < 0 else 1.0
-    unit, held, free = unit_motion(steady, at, sense)
+    unit, held, free = rigid.unit_motion(at, sense)
     if free:
         names = [e.names[i] for i in free if i < len(layout.nodes)] or [e.names[i] for i in free]
         raise MachineError(
             f"{name!r} has more than one degree of freedom: with {at!r} still, {listing(names)} can move. "
             f"Hold one of them with hold={names[-1]!r}, connect it to 'ground', or engage a brake or a clutch."
         )
-    directions = _directions(steady, unit, at)
-    works = steady.program.interpreted(
+    directions = _directions(rigid, unit, at)
+    works = rigid.program.interpreted(
         [-sum(force * unit.get(i, 0.0) for i, force in e.block_forces[block].items()) for block in layout.blocks]
     )
-    gains = steady.program.interpreted([e.rate_of(e.kinetic[block]) for block in layout.blocks])
+    gains = rigid.program.interpreted([e.rate_of(e.kinetic[block]) for block in layout.blocks])
 
     def resistance(speed: float, loaded: bool, reach: int) -> dict[str, float]:
-        modes = {j: Mode(way * reach) for j, way in directions.items() if loaded or not steady.laws(j).useful}
+        modes = {j: Mode(way * reach) for j, way in directions.items() if loaded or not rigid.laws(j).useful}
         speeds = {i: abs(speed) * ratio for i, ratio in unit.items()}
-        steady.solve(dict.fromkeys(held, Mode.HELD) | modes, speeds, loaded, powered=False)
-        values = works(steady.state.memory)
+        rigid.solve(dict.fromkeys(held, Mode.HELD) | modes, speeds, loaded, powered=False)
+        values = works(rigid.state.memory)
         # Where an inertia changes with the position, holding the speed takes a torque, but that is no resistance.
-        storing = gains(steady.state.memory) / abs(speed) if speed else 0 * values
+        storing = gains(rigid.state.memory) / abs(speed) if speed else 0 * values
         noise = 1e-13 * (abs(values).max() + 100 * abs(storing).max())
         values -= storing
         values[abs(values) < noise] = 0.0
         return dict(zip(layout.blocks, (values + 0.0).tolist(), strict=True))
 
     resistances = resistance(speed, False, 1), resistance(0.0, False, 2), resistance(speed, True, 1)
-    return Reduction(at, speed, translating, _ratios(layout, unit, sense), _inertias(steady, unit), *resistances)
+    return Reduction(at, speed, translating, _ratios(layout, unit, sense), _inertias(rigid, unit), *resistances)
 
 
-def unit_motion(steady: Steady, at: str, sense: float) -> Motion:
-    """How the machine moves with `at`, while its bases stand still."""
-    e, layout = steady.equations, steady.model.layout
-    bases = [j for j in steady.drives if not layout.blocks[e.owners[j]].prime_mover]
-    links = [
-        j for j, c in enumerate(e.constraints) if c.role is Role.RIGID and c.when == 0 and j not in e.stiff_deflections
-    ]
-    return steady.motion([Target(at, {layout.node_of(at): 1.0}, sense)], bases + links)
-
-
-def _directions(steady: Steady, unit: Row, at: str) -> dict[int, int]:
+def _directions(rigid: RigidMachine, unit: Row, at: str) -> dict[int, int]:
     """Which way each contact slips that does."""
     directions = {}
-    for j in steady.program.contacts:
-        slip = along(steady.rows[j], unit)
-        if slip and steady.active[j] and steady.stated.get(j) != "released":
-            if (steady.laws(j).upper if slip > 0 else steady.laws(j).lower) is None:
+    for j in rigid.program.contacts:
+        slip = along(rigid.rows[j], unit)
+        if slip and rigid.active[j] and rigid.stated.get(j) != "released":
+            if (rigid.laws(j).upper if slip > 0 else rigid.laws(j).lower) is None:
                 raise MachineError(
-                    f"{steady.equations.owners[j]!r} keeps {at!r} from moving that way. Give the other sign of `speed`."
+                    f"{rigid.equations.owners[j]!r} keeps {at!r} from moving that way. Give the other sign of `speed`."
                 )
             directions[j] = 1 if slip > 0 else -1
     return directions
 
 
-def _inertias(steady: Steady, unit: Row) -> dict[str, float]:
-    program, memory, kinetic = steady.program, steady.state.memory.copy(), steady.equations.kinetic
+def _inertias(rigid: RigidMachine, unit: Row) -> dict[str, float]:
+    program, memory, kinetic = rigid.program, rigid.state.memory.copy(), rigid.equations.kinetic
     memory[program.speeds] = [unit.get(i, 0.0) for i in range(len(program.speeds))]
     return dict(zip(kinetic, (2 * program.interpreted(list(kinetic.values()))(memory)).tolist(), strict=True))
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,13 +12,11 @@ from scipy import sparse
 from ..._errors import MachineError
 from ..._formulas import partial
 from ..._types import Expr, Floats
-from ...graph._echelon import Row
 from ...solver._functions import Interpreted
 from ...solver._program import Program
 from ...solver._state import State
 from ...solver.kernels._native import Record
-
-Sparse: TypeAlias = Any
+from ._sparse import Sparse
 
 
 class InterpretedState(State):
@@ -78,30 +76,3 @@ _cached_functions = functools.lru_cache(maxsize=256)(Functions)
 
 def functions_of(program: Program, expressions: Iterable[Expr]) -> Functions:
     return _cached_functions(program, tuple(expressions))
-
-
-def matrix_of(rows: Sequence[Mapping[int, float]], width: int) -> Sparse:
-    """A sparse matrix from its rows."""
-    starts = np.cumsum([0, *map(len, rows)])
-    columns = np.array([column for row in rows for column in row], dtype=np.int64)
-    values = np.array([value for row in rows for value in row.values()], dtype=float)
-    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
-
-
-def rows_of(matrix: Sparse) -> list[Row]:
-    matrix = sparse.csr_array(matrix)
-    columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
-    return [dict(zip(columns[a:b], values[a:b], strict=True)) for a, b in zip(starts, starts[1:], strict=False)]
-
-
-def picking(cells: Any, width: int) -> Sparse:
-    """The matrix whose rows pick these entries out of a vector."""
-    cells = np.asarray(cells, dtype=np.int64)
-    return sparse.csr_array((np.ones(len(cells)), cells, np.arange(len(cells) + 1)), shape=(len(cells), width))
-
-
-def padded(matrix: Sparse, shape: tuple[int, int]) -> Sparse:
-    """With zeros added below and to the right."""
-    larger: Sparse = sparse.csr_array(matrix, copy=True)
-    larger.resize(shape)
-    return larger

@@ -9,8 +9,7 @@ from ...graph._echelon import Row
 from ._equilibrium import Equilibrium
 from ._freedom import forward_motion
 from ._point import Point
-from ._slopes import functions_of
-from ._steady import along
+from ._sparse import along
 
 CREEP = 1e-6
 """The speed, in rad/s, of what just turns."""
@@ -19,8 +18,8 @@ CREEP = 1e-6
 def _pushing(point: Point) -> Iterator[tuple[str, Row]]:
     """The prime movers that exert a force but stand still, with their forces on the coordinates."""
     e, speeds = point.model.equations, point.memory[point.program.speeds]
-    for name in (name for name, block in point.layout.blocks.items() if block.prime_mover):
-        forces = functions_of(point.program, e.block_forces[name].values()).values(point.memory).tolist()
+    for name in point.motors():
+        forces = point.values(e.block_forces[name].values()).tolist()
         efforts = {i: force for i, force in zip(e.block_forces[name], forces, strict=True) if abs(force) > 1e-9}
         if efforts and all(abs(speeds[i]) <= CREEP for i in efforts):
             yield name, efforts

@@ -17,8 +17,8 @@ from ...solver._switching import guess_switches
 from ._equilibrium import Equilibrium
 from ._freedom import Demands, Freedom, freedom_of
 from ._point import Point
+from ._setup import Target, springs_of
 from ._slopes import functions_of
-from ._steady import Target
 
 POSES = 36
 """To a turn."""
@@ -78,10 +78,9 @@ def find_turn(point: Point, search: Equilibrium, running: set[int]) -> Turn | No
 
 def _turn_of(point: Point, search: Equilibrium, crank: int) -> Turn | None:
     """The poses lie half a step off the start, which is often a dead center or a corner."""
-    state, program, memory, e = point.state, point.program, point.memory, point.model.equations
+    state, program, memory = point.state, point.program, point.memory
     rows, start = point.rows(), memory[program.positions[crank]]
-    springs = [j for j, k in e.stiff_deflections.items() if point.model.stiffnesses[k] > 0]
-    soft = sorted([*search.locked(), *springs], key=lambda j: len(rows[j]) == 1)
+    soft = sorted([*search.locked(), *springs_of(point.model)], key=lambda j: len(rows[j]) == 1)
 
     def wishes(miss: float, exact: bool) -> list[tuple[Row, float]]:
         guess_switches(state)

@@ -9,22 +9,19 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from ..._errors import MachineError
-from ..._laws import Use
-from ...blocks._block import is_state_dependent
-from ...graph._layout import Layout, find_block, find_input
+from ...graph._layout import Layout, find_port
 from ...solver._initial import assemble
 from ...solver._model import model_for
 from ...solver._plan import Mode
 from ...solver._state import State
+from ..linear._sources import effort_at, is_plain_motion, source_of
 from ..simulation._settings import checked_settings
-from ..steady._operating import is_input, operating_point
-from ..steady._reduce import unit_motion
-from ..steady._steady import Steady
+from ..steady._operating import operating
+from ..steady._rigid_machine import RigidMachine
+from ..steady._setup import States, formulas_in, settle_inputs
 from ._symbolic import Reduced, S, Symbolic, T, number, solve
 
 About = Mapping[str, Any] | None
-States = Mapping[str, str] | None
-_ORDERS = {"angle": 0, "position": 0, "speed": 1, "acceleration": 2}
 _MOST_VARIABLES = 5
 """Of a transfer function, whose number of terms grows about fivefold with each."""
 
@@ -35,7 +32,7 @@ def _settings(about: About) -> dict[str, Any]:
 
 def _point(layout: Layout, about: About, states: States, ruling: Sequence[str] = ()) -> tuple[State, Sequence[Mode]]:
     """The mean model at the operating point of the linear analyses, and its modes there."""
-    point = operating_point(layout, about, states, ruling)
+    point = operating(layout, about, states, ruling).point
     return point.state, point.modes
 
 
@@ -58,10 +55,10 @@ def values(layout: Layout, about: About, states: States) -> dict[Any, float]:
 
 def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
     node = layout.node_of(at)
-    steady = Steady(layout, node, _settings(about), states or {})
-    symbolic, e = Symbolic(steady.state, exact=False), steady.equations
-    held = unit_motion(steady, at, 1.0).held
-    ties, dependent = symbolic.independent([*steady.model.rigid, *held], [node])
+    rigid = RigidMachine(layout, node, _settings(about), states)
+    symbolic, e = Symbolic(rigid.state, exact=False), rigid.equations
+    held = rigid.unit_motion(at, 1.0).held
+    ties, dependent = symbolic.independent([*rigid.model.rigid, *held], [node])
     unit = {v: sp.Integer(i == node) for i, v in enumerate(symbolic.v) if i not in dependent}
     unit |= solve([symbolic(e.constraints[j].slip).xreplace(unit) for j in ties], [symbolic.v[i] for i in dependent])
     unit = {v: sp.factor(ratio) for v, ratio in unit.items()}
@@ -71,10 +68,8 @@ def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
 
 def _exact_state(layout: Layout, about: About) -> State:
     settings = checked_settings(layout, _settings(about), 1.0)
-    state = State(model_for(layout, tuple(item for item in settings.items() if is_state_dependent(item[1]))))
-    for name, value in settings.items():
-        state.inputs.set(state.memory, name, value, Use(name, None))
-    state.inputs.freeze(state.memory, state.engine)
+    state = State(model_for(layout, formulas_in(settings)))
+    settle_inputs(state, settings)
     assemble(state, {})
     return state
 
@@ -165,23 +160,17 @@ def _spelled_out(expression: Any, switches: Mapping[Any, Any]) -> Any:
     return expression.func(*(_spelled_out(part, switches) for part in expression.args))
 
 
-def _source(layout: Layout, name: str) -> tuple[str | int, int]:
-    """The input or the node that `name` acts on, and the power of s that turns it into that."""
-    block, key = find_block(layout.blocks, name)
-    if is_input(layout, name):
-        return f"{block.name}.{find_input(layout.blocks, name)[1]}", 0
-    if key in _ORDERS:
-        own = max(_ORDERS.keys() & block._inputs().keys(), key=_ORDERS.__getitem__)
-        return f"{block.name}.{own}", _ORDERS[own] - _ORDERS[key]
-    return layout.node_of(name.rpartition(".")[0]), 0
-
-
 def transfer_function(layout: Layout, input: str, output: str, about: About, states: States) -> Any:
-    source, power = _source(layout, input)
-    ruling = [source] if isinstance(source, str) else []
+    if is_plain_motion(layout, input):
+        port = input.rpartition(".")[0]
+        force = f"{find_port(layout.blocks, port)}.{effort_at(layout, port)}"
+        above, below = (transfer_function(layout, force, name, about, states) for name in (output, input))
+        return _collected(sp.cancel(above / below))
+    source, power, node = source_of(layout, input)
+    ruling = [] if source is None else [source]
     mean, modes = _point(layout, about, states, ruling)
     symbolic, push = Symbolic(mean, exact=False, kept=ruling), sp.Dummy()
-    reduced = Reduced(symbolic, modes, {} if isinstance(source, str) else {source: push})
+    reduced = Reduced(symbolic, modes, {} if node is None else {node: push})
     e, q, v, a, memory = symbolic.e, symbolic.q, symbolic.v, symbolic.a, mean.memory
     kept = [*reduced.free, *reduced.prescribed]
     if len(reduced.free) + len(reduced.rates) > _MOST_VARIABLES:
@@ -212,7 +201,7 @@ def transfer_function(layout: Layout, input: str, output: str, about: About, sta
         {x: own[k] for x, own in moves.items() if own[k] != 0} | {v[i]: S, a[i]: S**2} for k, i in enumerate(kept)
     ]
     columns += [{x: sp.S.One} for x in reduced.rates]
-    given = symbolic.inputs[sp.Symbol(source)] if isinstance(source, str) else (push,)
+    given = (push,) if source is None else symbolic.inputs[sp.Symbol(source)]
     columns.append({x: S**k for k, x in enumerate(given)})
 
     rows = [*reduced.residuals, *(reduced(mean.program.speed_rows[j]) for j in reduced.drives)]
@@ -235,6 +224,10 @@ def _quotient(matrix: Any, power: int) -> Any:
         raise MachineError("A part of the machine has neither inertia nor stiffness nor damping. Give it one of them.")
     to_sympy = ring.domain.to_sympy
     ratio = sp.cancel(-to_sympy(above) * S**power / (to_sympy(below) * scale.to_sympy()))
-    parts = [part.xreplace({mark: x for x, mark in opaque.items()}) for part in sp.fraction(ratio)]
+    return _collected(ratio, {mark: x for x, mark in opaque.items()})
+
+
+def _collected(ratio: Any, restored: Mapping[Any, Any] | None = None) -> Any:
+    parts = [part.xreplace(restored or {}) for part in sp.fraction(ratio)]
     top, bottom = (sp.collect(sp.expand(part), S, sp.factor_terms) for part in parts)
     return top / bottom

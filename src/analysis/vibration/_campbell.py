@@ -20,6 +20,7 @@ from ...graph._layout import find_block, find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..linear._modes import modes
+from ..steady._setup import checked_states
 from ._excitation import CLOCK, lasting_state
 from ._gearing import Gearing
 from ._measures import Stored
@@ -118,9 +119,7 @@ def campbell(
     if min(further, default=1) <= 0:
         raise MachineError(f"`orders` cannot be {orders!r}. Give values above 0.")
 
-    if not isinstance(states, Mapping | None):
-        raise MachineError(f"`states` cannot be {states!r}. Give a dictionary, such as {{'clutch': 'slipping'}}.")
-    gearing = _gearing(machine, states or {})
+    gearing = _gearing(machine, checked_states(states))
     turning, fixed = _orders(gearing, at, int(harmonics))
 
     @functools.cache

@@ -11,11 +11,11 @@ from ..._errors import MachineError, listing
 from ..._profiles import Combination, constant, settled
 from ...blocks._statement import Role, input_symbol
 from ...graph._echelon import Echelon, Row
-from ...solver._model import model_for
 from ...solver._state import State
+from ..steady._setup import active_in, mean_model
 from ._excitation import CLOCK, Excitations
 
-MOST_CYCLES = 2000
+_MOST_CYCLES = 2000
 """Of the slowest wave in one common period."""
 
 
@@ -34,13 +34,14 @@ def common_period(rates: Sequence[tuple[str, float]]) -> float:
     slowest, count = min(abs(rate) for _, rate in rates), 1
     for _, rate in rates:
         exact = abs(rate) / slowest
-        fraction = Fraction(exact).limit_denominator(MOST_CYCLES)
+        fraction = Fraction(exact).limit_denominator(_MOST_CYCLES)
         count = math.lcm(count, fraction.denominator)
-        if count > MOST_CYCLES or not math.isclose(fraction, exact, rel_tol=1e-9):
+        if count > _MOST_CYCLES or not math.isclose(fraction, exact, rel_tol=1e-9):
             proportion = " : ".join(dict.fromkeys(f"{abs(rate) / slowest:.9g}" for _, rate in rates))
             raise MachineError(
                 f"The machine has no periodic state: {listing(block for block, _ in rates)} repeat in the proportion "
-                f"{proportion}, which gives no common period within {MOST_CYCLES} cycles. Give ratios exactly, as with "
+                f"{proportion}, which gives no common period within {_MOST_CYCLES} cycles. "
+                "Give ratios exactly, as with "
                 "`teeth=`, round a frequency, or use `simulate` and `spectrum`."
             )
     return count / slowest
@@ -55,7 +56,7 @@ class Gearing:
     def __init__(self, state: State, slipping: Collection[int] = (), locked: Collection[int] = ()) -> None:
         self.state, self.excitations = state, Excitations(state)
         e, model = state.model.equations, state.model
-        active = (state.program.whens(state.memory) > 0.5).tolist()
+        active = active_in(state)
         speeds = {motion.speed: i for i, motion in enumerate(e.motions)}
         rows = {
             j: self.excitations.slopes(c.slip, speeds) for j, c in enumerate(e.constraints) if active[j] or j in locked
@@ -97,7 +98,7 @@ class Gearing:
         """Those that the mechanisms state for steady analyses. A block with no others is a mechanism no longer."""
         if not self.mechanisms:
             return []
-        averaged = model_for(self.state.model.layout, (), steady=True)
+        averaged = mean_model(self.state.model.layout)
         e, names, rows = averaged.equations, self.state.model.equations.names, averaged.speed_rows(averaged.memory)
         allowed = {*e.parameters, *(motion.speed for motion in e.motions)}
         own = [j for j in averaged.rigid if e.owners[j] in self.mechanisms]

@@ -6,11 +6,10 @@ from collections.abc import Mapping
 
 from ..._errors import MachineError, warn
 from ..._types import Quantity
-from ..._units import to_si
 from ...blocks._sources import Force, Torque
-from ...graph._layout import find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
+from ..steady._setup import speed_in_si, translates, with_block
 from ._excitation import lasting_state
 from ._first_period import FirstPeriod
 from ._gearing import Gearing
@@ -58,11 +57,6 @@ def steady_period(
             slipping += more
 
 
-def mean_speed(machine: Machine, at: str, speed: Quantity) -> float:
-    blocks = layout_of(machine).blocks
-    return to_si(speed, "m/s" if is_translating(blocks, find_port(blocks, at)) else "rad/s", f"The speed of {at!r}")
-
-
 class _Search:
     """One search, in which the engaged contacts are taken as locked unless they are `slipping`."""
 
@@ -78,11 +72,9 @@ class _Search:
             raise MachineError(f"The speed of {at!r} cannot be 0. Give the mean speed at which it turns.")
         if self._gearing.prescribe(layout.node_of(at), at, speed):
             return
-        name, port = "balance", find_port(layout.blocks, at)
-        while name in self._machine:
-            name += "_"
-        source, key = (Force(name), "force") if is_translating(layout.blocks, port) else (Torque(name), "torque")
-        layout = layout_of(self._machine.copy().add(source).connect(port, name))
+        source, key = (Force, "force") if translates(layout, at) else (Torque, "torque")
+        balanced, name = with_block(self._machine, at, source("balance"))
+        layout = layout_of(balanced)
         self._gearing = Gearing(lasting_state(model_for(layout)), self._slipping)
         self._balance = Balance(f"{name}.{key}", layout.node_of(at), speed)
 
@@ -96,7 +88,7 @@ class _Search:
 
     def run(self, at: str | None, speed: Quantity | None) -> PeriodicRun:
         if at is not None and speed is not None:
-            self._hold(at, mean_speed(self._machine, at, speed))
+            self._hold(at, speed_in_si(layout_of(self._machine), at, speed))
         period, shot = FirstPeriod(self._machine.name, self._gearing, self._balance, self._initial).first_shot()
         self._latest = shot
         try:

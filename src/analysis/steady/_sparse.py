@@ -1,0 +1,58 @@
+"""Sparse matrices, and their rows as dictionaries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ...graph._echelon import Echelon, Row
+
+Sparse: TypeAlias = Any
+
+
+def matrix_of(rows: Sequence[Mapping[int, float]], width: int) -> Sparse:
+    """A sparse matrix from its rows."""
+    starts = np.cumsum([0, *map(len, rows)])
+    columns = np.array([column for row in rows for column in row], dtype=np.int64)
+    values = np.array([value for row in rows for value in row.values()], dtype=float)
+    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
+
+
+def rows_of(matrix: Sparse) -> list[Row]:
+    matrix = sparse.csr_array(matrix)
+    columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
+    return [dict(zip(columns[a:b], values[a:b], strict=True)) for a, b in zip(starts, starts[1:], strict=False)]
+
+
+def picking(cells: Any, width: int) -> Sparse:
+    """The matrix whose rows pick these entries out of a vector."""
+    cells = np.asarray(cells, dtype=np.int64)
+    return sparse.csr_array((np.ones(len(cells)), cells, np.arange(len(cells) + 1)), shape=(len(cells), width))
+
+
+def padded(matrix: Sparse, shape: tuple[int, int]) -> Sparse:
+    """With zeros added below and to the right."""
+    larger: Sparse = sparse.csr_array(matrix, copy=True)
+    larger.resize(shape)
+    return larger
+
+
+def along(row: Row, speeds: Row) -> float:
+    """A combination of speeds, and exactly zero where its terms cancel."""
+    terms = [weight * speeds.get(i, 0.0) for i, weight in row.items()]
+    return sum(terms) if abs(sum(terms)) > 1e-9 * sum(map(abs, terms)) else 0.0
+
+
+def sound_pivot(row: Row, rank: Callable[[int], Any] = lambda i: 0) -> Callable[[int, float], Any]:
+    """Prefers a weight that is not tiny, then the highest `rank`, then the last, which leaves the motors' free."""
+    floor = 1e-6 * max(map(abs, row.values()), default=0.0)
+    return lambda i, size: (size > floor, rank(i), i)
+
+
+def placement_of(echelon: Echelon[int], count: int, columns: Sequence[int], width: int | None = None) -> Sparse:
+    """The matrix that gives the first `count` of all `width` variables from the free ones, in the order `columns`."""
+    place, motions = {i: k for k, i in enumerate(columns)}, echelon.null_space(range(width or count))
+    return matrix_of([{place[c]: x for c, x in motions[i].items()} for i in range(count)], len(columns))
