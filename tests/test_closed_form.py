@@ -118,3 +118,10 @@ def test_tooth_counts_are_no_symbols_since_no_expression_holds_them():
     form = md.closed_form(line(b.Motor("m", inertia=1), b.Gear("g", teeth=(20, 40)), b.Flywheel("f", inertia=4)))
     with pytest.raises(md.MachineError, match="speed_ratio"):
         form["g.teeth[1]"]
+
+
+def test_the_motion_of_a_plain_port_is_an_input():
+    machine = md.Machine().chain(b.Flywheel("a", inertia=2), b.Shaft("k", stiffness=100), b.Flywheel("b", inertia=5))
+    form = md.closed_form(machine)
+    k, s = form["k.stiffness"], sp.Symbol("s")
+    assert sp.cancel(form.transfer_function("a.angle", "b.speed") - k * s / (form["b.inertia"] * s**2 + k)) == 0

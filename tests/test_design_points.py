@@ -267,3 +267,35 @@ def test_a_pair_of_points_at_a_crawl():
 def test_a_point_just_before_the_end_of_a_formula():
     ellipse = b.Motor("motor", inertia=1, torque=lambda speed: 10 * math.sqrt(1 - (speed / 120) ** 2))
     assert md.operating_point(line(ellipse, b.Load("load", torque=1)))["motor.speed"] == approx(120 * 0.99**0.5)
+
+
+def test_static_friction_counts_on_a_shaft_that_is_far_faster_than_the_motor():
+    motor = b.Motor("motor", inertia=1, torque=lambda speed: 10 - speed / 10)
+    machine = line(motor, b.Gear("gear", speed_ratio=2e4), b.Friction("seal", torque=1e-4, breakaway=1e-3))
+    with pytest.warns(md.MachineWarning, match="stalls if started from rest"):
+        point = md.operating_point(machine)
+    assert point["motor.speed"] == approx(80) and not point.starts
+
+
+def test_a_large_force_elsewhere_hides_no_point():
+    motor = b.Motor("motor", inertia=1, torque=lambda speed: 1 - speed / 10)
+    press = b.Drum("screw", radius=1e-7), b.LinearLoad("ram", force=3e6)
+    assert md.operating_point(line(motor, *press))["motor.speed"] == approx(7, rel=1e-9)
+
+
+def test_a_torque_that_jumps_across_its_load_is_named():
+    governed = b.Motor("motor", inertia=1, torque=lambda speed: 10 if speed < 120 else 0)
+    machine = line(governed, b.Load("load", torque=5))
+    with pytest.raises(md.MachineError, match="ends abruptly at a speed of 120"):
+        md.operating_point(machine)
+    with pytest.warns(md.MachineWarning, match="No steady speed was found for 'motor'"):
+        md.linearize(machine)
+
+
+@pytest.mark.parametrize("time", [1e-6, 1e4])
+def test_a_controller_is_unstable_by_rouths_criterion_at_any_pace(time):
+    machine = line(b.Motor("motor", inertia=time))
+    machine.add(b.PID("pid", kp=1, ki=2 / time, setpoint=10), b.Lag("lag", time_constant=time))
+    machine.wire("motor.speed", "pid.measurement").wire("pid.output", "lag").wire("lag.output", "motor.torque")
+    with pytest.warns(md.MachineWarning, match="unstable"):
+        assert not md.operating_point(machine).stable

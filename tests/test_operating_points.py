@@ -336,3 +336,9 @@ def test_a_slow_and_heavy_machine_with_a_worm_has_a_steady_motion():
     machine = Built(design_of(438715, "running")).machine
     ratio = machine["wormgear2"].speed_ratio * machine["drum4"].radius
     assert md.linearize(machine).operating_point["n4.speed"] / machine["motor"].speed == approx(ratio)
+
+
+def test_a_filter_on_hundreds_of_megawatts_is_no_runaway():
+    machine = line(b.Motor("turbine", inertia=1e4, torque=1e6), b.Load("pump", torque=1e6, at_speed=314))
+    linear = md.linearize(machine.add(b.Lag("meter", time_constant=2)).wire("turbine.power", "meter"))
+    assert [linear.operating_point["meter.output"], linear.reduced_damping] == approx([314e6, 2e6 / 314])

@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,8 @@ class Characteristic:
         self._known: list[_Solution] = []
         """By rising speed."""
         self._factors: Any = None
+        self.jumps: list[float] = []
+        """The speeds at which the surplus ends abruptly, with no steady point."""
         self.failure: MachineError | None = None
         """The first reason for which a speed was left out of the curve."""
         self.surpluses: dict[float, float] = {}
@@ -101,14 +103,23 @@ class Characteristic:
                 return (balance, x) if self._motion.is_consistent() else None
         return None
 
+    def creeping(self, read: Callable[[], Floats]) -> Any:
+        """Which of the speeds that `read` gives come to rest with the lead. Leaves that just moving."""
+        self._sample(2 * CREEP)
+        faster = read()
+        self.surplus(CREEP)
+        slower = read()
+        return (np.abs(slower) <= CREEP) | (np.abs(faster - slower) > 0.2 * np.abs(slower))
+
     def breaks_away(self) -> bool:
         """Whether the surplus at rest is above zero, with static friction in place of sliding friction."""
         if not self.surplus(CREEP) > 0:
             return False
         motion, point = self._motion, self._motion.point
         loads, rows = np.zeros(len(point.names)), point.rows()
+        creeping = self.creeping(lambda: point.slips.values(point.memory))
         for j, slip in motion.slips().items():
-            if point.constraints[j].role is Role.CONTACT and 0 < slip < 1e4 * CREEP:
+            if point.constraints[j].role is Role.CONTACT and slip > 0 and creeping[j]:
                 more = motion.holding_limit(j, point.modes[j].sign) - point.memory[point.program.forces[j]]
                 loads[list(rows[j])] -= more * np.array(list(rows[j].values()))
         return self._follow(CREEP, loads) is not None and self.sense * self.props.item(self._lead) < 0
@@ -116,16 +127,19 @@ class Characteristic:
     def crossings(self) -> Iterator[tuple[float, bool]]:
         """Each speed with no surplus, ascending, and whether it is stable. The machine is at each as it is yielded."""
         self._trace()
-
-        def signed(speed: float) -> float:
-            surplus = self._sample(speed)
-            return surplus if surplus and math.isfinite(surplus) else -1e-300
-
         for (slow, before), (fast, after) in itertools.pairwise(sorted(self.surpluses.items())):
             if (before > 0) != (after > 0) and (before or after < 0):
-                speed = brentq(signed, slow, fast, xtol=1e-13 * slow, rtol=1e-13, maxiter=200)
-                if abs(self._sample(speed)) <= 1e-6 * abs(after - before):
+                speed = brentq(self._side, slow, fast, (not after or not before,), 1e-13 * slow, 1e-13, 200)
+                if abs(self._sample(speed)) <= 1e-6 * abs(after - before) + 2 * self._motion.noise():
                     yield speed, before > 0
+                elif before > 0:
+                    self.jumps.append(speed)
+
+    def _side(self, speed: float, toward_edge: bool) -> float:
+        """The surplus with its rounding. To find the edge of a range with none, that range counts as negative."""
+        if math.isnan(surplus := self._sample(speed)) or (toward_edge and not surplus):
+            return -1e-300
+        return -self.sense * self.props.item(self._lead)
 
     def _sample(self, speed: float) -> float:
         """The surplus, or NaN where there is no steady motion, as beyond the range of a formula."""

@@ -87,8 +87,7 @@ def _grows(machine: Machine, states: Mapping[str, str]) -> bool:
 def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
     """Stable points come first, then those in the direction that the motors push, then that reached from rest."""
     curves = [Characteristic(motion, lead, sense) for sense in (1, -1)]
-    curves[0].surplus(CREEP)
-    pushed = _pushed_way(motion)
+    pushed = _pushed_way(motion, curves[0])
     found, slipping = list[tuple[OperatingPoint, bool]](), list[_Overloaded]()
     for curve in curves:
         for count, (speed, stable) in enumerate(curve.crossings()):
@@ -116,14 +115,23 @@ def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
         notes.append(f"{name!r} is {point._place()}, but stalls if started from rest. Start it with less load.")
     if rivals := [other._place() for other in point.others if other.stable]:
         notes.append(f"{name!r} has several operating points: {point._place()}, and {', and '.join(rivals)}.")
-    return point, notes
+    return point, notes + _jumps(motion.point.names[lead], curves)
 
 
-def _pushed_way(motion: SteadyMotion) -> int:
+def _jumps(shaft: str, curves: list[Characteristic]) -> list[str]:
+    return [
+        f"The net drive on {shaft!r} ends abruptly at a speed of {curve.sense * speed:.6g}. The machine may stay "
+        "there, but with no steady torque. Give the curves a slope at that speed, or use `simulate`."
+        for curve in curves
+        for speed in curve.jumps[:1]
+    ]
+
+
+def _pushed_way(motion: SteadyMotion, forward: Characteristic) -> int:
     """With the lead just moving forward: 1 if the motors drive, -1 if they hold back, and 0 if they are idle."""
     point, e = motion.point, motion.point.model.equations
     speeds = [e.motions[i].speed for motor in point.motors() for i in e.block_forces[motor]]
-    if np.abs(point.values(speeds)).max(initial=0.0) > 1e4 * CREEP:
+    if not forward.creeping(lambda: point.values(speeds)).all():
         return 0
     return int(np.sign(point.motor_power() or 0))
 
@@ -133,6 +141,8 @@ def _no_crossing(name: str, motion: SteadyMotion, lead: int, curves: list[Charac
     unit = "N" if f"{shaft}.position" in motion.point.model.equations.signals else "N·m"
     advice = "To find what a speed takes, give `at=` and `speed=`."
     traced = [curve for curve in curves if curve.surpluses and curve.sense * pushed >= 0]
+    if jumps := _jumps(shaft, traced):
+        return MachineError(jumps[0])
     if not traced:
         return MachineError(f"{shaft!r} has no steady motion at any speed. Give other `states=`, or use `simulate`.")
     curve = max(traced, key=lambda curve: max(curve.surpluses.values()))

@@ -113,7 +113,8 @@ def _at_speed(motor: str, at: str, speed: float, states: Mapping[str, str], mach
     point, notes = find(value := speed / ratio)
     if not math.isclose(point[f"{at}.speed"], speed, rel_tol=1e-9):
         if not math.isclose(point[name], value, rel_tol=1e-9):
-            raise MachineError(f"{motor!r} cannot bring {at!r} to a speed of {speed:.6g}. Lower that. {notes[0]}")
+            reasons = " ".join(notes)
+            raise MachineError(f"{motor!r} cannot bring {at!r} to a speed of {speed:.6g}. Lower that. {reasons}")
         seek = GoalSeek(lambda value: find(value)[0][f"{at}.speed"], speed)
         value = seek.solve(name, f"{at}.speed", value, *sorted((value, 1e3 * value)))
     return find(value)

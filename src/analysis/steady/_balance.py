@@ -17,6 +17,9 @@ from ._point import Point
 from ._slopes import functions_of
 from ._sparse import Sparse, matrix_of, padded, picking
 
+_FARTHEST_MOTION, _LARGEST_STATE = 1e8, 1e30
+"""In SI. A block's own state may be any signal, such as a power in watts."""
+
 
 class Crank(NamedTuple):
     """A `node` that keeps its pose while it turns the others at these `rates`.
@@ -131,6 +134,11 @@ class Balance:
         columns = np.concatenate([np.arange(2 * count), 3 * count + np.arange(states)])
         values = np.concatenate([rate**2 * self._masses, rate * self._masses, np.full(states, rate)])
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
+
+    def has_run_away(self, unknowns: Floats) -> bool:
+        count, sizes = len(self._masses), np.abs(unknowns)
+        motions, states = sizes[: 2 * count], sizes[3 * count :][: len(self._states)]
+        return bool(motions.max(initial=0.0) > _FARTHEST_MOTION or states.max(initial=0.0) > _LARGEST_STATE)
 
     def move(self, unknowns: Floats) -> None:
         point, memory = self._point, self._point.memory

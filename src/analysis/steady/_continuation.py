@@ -19,6 +19,7 @@ _FASTEST, _SLOWEST = 1e6, 1e-7
 """The usual range of the rate, in 1/s, that is one over the length of a step. A stiffer system gets a higher one."""
 _MOST_STEPS = 250
 _FARTHEST = 1e8
+"""Newton's method is not trusted with a root beyond this, which a singular system can give by rounding."""
 _TOLERANCE = 1e-10
 _NOTHING = 1e-30
 """A residual this small is only a formula's guard against dividing by zero."""
@@ -45,13 +46,20 @@ class System(Protocol):
     def inertia(self, rate: float) -> Sparse:
         """What resists a step, by equation and unknown. Unknowns without any follow at once."""
 
+    def has_run_away(self, unknowns: Floats) -> bool:
+        """Whether these are beyond anything that it could settle to."""
+
 
 class Outcome(NamedTuple):
-    """`drifting` says of each unknown whether it was still on its way at the end."""
+    """`drifting` says of each unknown whether it was still on its way at the end.
+
+    A search that `gave_up` ran out of steps, with no sign that the system runs away.
+    """
 
     settled: bool
     unknowns: Floats
     drifting: np.ndarray
+    gave_up: bool = False
 
 
 def settle(system: System, start: Floats, near: bool = False) -> Outcome:
@@ -107,7 +115,8 @@ def _outweighs(slopes: Sparse, inertia: Sparse) -> bool:
 def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, bool]:
     """Also returns whether a step was refused only for leading toward an unstable root."""
     unknowns, here, rate = start, system.at(start), _FASTEST
-    step, hindered, met, slow = np.zeros(len(start)), False, 0, 0
+    step, met, slow = np.zeros(len(start)), 0, 0
+    hindered = gave_up = False
     weights = np.asarray(abs(system.inertia(1.0)).sum(axis=0)).ravel()
     inert = weights > 0
     for _ in range(_MOST_STEPS):
@@ -139,7 +148,9 @@ def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, boo
         met, slow = (met + 1) * here.is_met(), slow + (rate <= _SLOWEST)
         if met > 2:
             return Outcome(True, unknowns, np.zeros(len(start), dtype=bool)), hindered
-        if slow > 12 or np.abs(unknowns[inert]).max(initial=0.0) > _FARTHEST:
+        if slow > 12 or system.has_run_away(unknowns):
             break
         rate = max(_SLOWEST, rate / (30 if error < 0.003 else 4 if error < 0.05 else 1.5))
-    return Outcome(False, unknowns, np.abs(step) > 1e-3 * np.abs(unknowns) + 1e-9), hindered
+    else:
+        gave_up = True
+    return Outcome(False, unknowns, np.abs(step) > 1e-3 * np.abs(unknowns) + 1e-9, gave_up), hindered

@@ -38,6 +38,8 @@ class Equilibrium:
         self._active = active
         self._overrunning: set[int] = set()
         self.pinned: set[int] = set()
+        self.abandoned: set[int] = set()
+        """Those motions that were pinned only because the search gave up."""
         self.frozen: set[int] = set()
         self.prop_forces: Floats = np.zeros(len(point.names))
         self.balance: Balance
@@ -96,6 +98,7 @@ class Equilibrium:
         turning = [i for i in freedom.turning if i not in self.pinned]
         if not outcome.settled:
             self._give_way(set(balance.cells[outcome.drifting[: len(balance.cells)]].tolist()), turning)
+            self.abandoned |= self.pinned.intersection(turning if outcome.gave_up else ())
             return False
         self.prop_forces = balance.prop_forces(outcome.unknowns)
         if self._mend_directions(turning, idle) or self._mend_engagement():

@@ -170,6 +170,11 @@ class _Request:
     def _finished(self, point: Point, search: Equilibrium) -> Operating:
         if self._at_rest:
             _require_rest(point, search)
+        if abandoned := sorted(search.abandoned & search.pinned):
+            warn(
+                f"No steady speed was found for {listing(point.names[i] for i in abandoned)}, as where a torque jumps "
+                "with the speed, so it is taken as just turning. Give its speed with `about=`."
+            )
         if search.prop_forces.any():
             _warn_of_limits(point)
             if not self._given and (stalled := stalled_motors(point, search)):

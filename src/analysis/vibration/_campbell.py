@@ -129,11 +129,7 @@ def campbell(
     grid = np.linspace(given.min(), given.max(), _POINTS)
     # At a standstill contacts may hold, and a machine has other modes than just above it.
     moving = np.where(grid == 0, 1e-6 * grid.sum() / _POINTS, grid).tolist()
-    probes = [natural(speed) for speed in moving[:: _POINTS // 4]]
-    if len({len(probe) for probe in probes}) > 1:
-        raise MachineError(f"The number of modes of {machine.name!r} changes with the speed. Give a narrower range.")
-    is_constant = np.allclose(probes, probes[0], rtol=1e-9, atol=0)
-    frequencies = np.array([probes[0] if is_constant else natural(speed) for speed in moving])
+    frequencies, is_constant = _frequencies(machine.name, natural, moving)
 
     if further:
         turning[port] = _distinct([*turning.get(port, ()), *further])
@@ -152,6 +148,16 @@ def campbell(
     ]
     found.sort(key=lambda critical: abs(critical.speed))
     return Campbell(machine.name, port, grid, frequencies, turning, fixed, found)
+
+
+def _frequencies(name: str, natural: Callable[[float], Floats], moving: list[float]) -> tuple[Floats, bool]:
+    """A row for each speed, and whether they are all the same, as judged at five of the speeds."""
+    probes = [natural(speed) for speed in moving[:: _POINTS // 4]]
+    if all(hz.shape == probes[0].shape and np.allclose(hz, probes[0], rtol=1e-9, atol=0) for hz in probes):
+        return np.tile(probes[0], (len(moving), 1)), True
+    if any(natural(speed).shape != probes[0].shape for speed in moving):
+        raise MachineError(f"The number of modes of {name!r} changes with the speed. Give a narrower range.")
+    return np.array([natural(speed) for speed in moving]), False
 
 
 def _crossings(
