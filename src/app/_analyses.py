@@ -26,16 +26,8 @@ from ..analysis.studies._sweep import sweep
 from ..analysis.studies._sweep_result import Sweep
 from ..analysis.symbolic._closed_form import ClosedForm, closed_form
 from ..analysis.vibration._campbell import Campbell, CriticalSpeed, campbell
-from ..analysis.vibration._measures import (
-    Spectrum,
-    decibel_sum,
-    decibels,
-    from_decibels,
-    from_sensor,
-    peak,
-    rms,
-    spectrum,
-)
+from ..analysis.vibration._levels import decibel_sum, decibels, from_decibels, from_sensor
+from ..analysis.vibration._measures import Spectrum, peak, rms, spectrum
 from ..analysis.vibration._periodic import periodic
 from ..analysis.vibration._periodic_run import PeriodicRun
 from ..analysis.vibration._vibratory import VibratoryTorque, vibratory_torque

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -142,12 +141,16 @@ def check_motor(
     limits = {key: limit for key, limit in bounds.items() if limit}
 
     duty = duty_of(machine, cycle, name, initial)
-    figures = [*duty[1:5], math.nan]
-    with contextlib.suppress(*[] if "inertia_ratio" in limits else [MachineError]):
-        figures[-1] = _inertia_ratio(machine, cycle, name, duty.run)
+    try:
+        ratio = _inertia_ratio(machine, cycle, name, duty.run)
+    except MachineError:  # The machine has no single reduced inertia.
+        if "inertia_ratio" in limits:
+            raise
+        ratio = math.nan
+    figures = duty.peak_torque, duty.rms_torque, duty.peak_power, duty.peak_speed, ratio
     problems = [duty.fault] if duty.fault else []
     problems += _excesses(name, figures, limits, lambda value, unit: f"{value:.5g} {unit}".rstrip())
-    return MotorCheck(name, *duty[1:5], figures[4], limits, tuple(problems), duty.run, duty.path, duty.mean_speed)
+    return MotorCheck(name, *figures, limits, tuple(problems), duty.run, duty.path, duty.mean_speed)
 
 
 def _excesses(

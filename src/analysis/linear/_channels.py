@@ -109,7 +109,7 @@ def channels(
     linear = linear_system(machine, forces, [*positions, *observed], about, states)
     for name in (inputs[k] for k in imposed):
         if linear.anatomy.signal(name) is None:
-            model_for(layout).equations.signal(name)
+            model_for(layout).equations.signal(name)  # Refuses it, with the names that are near.
 
     if imposed:
         _check_freedom(linear, {inputs[k]: layout.node_of(port) for k, port in ports.items()}, len(imposed))

@@ -169,7 +169,8 @@ def modes(
     rates += np.divide(found.diagonal(hysteresis), omega, out=np.zeros_like(omega), where=elastic)
     rates[found.is_rounding(rates, damping, 1e-12)] = 0
     ratios = np.divide(rates, 2 * omega, out=np.zeros_like(omega), where=elastic)
-    for k in np.flatnonzero(ratios < -1e-9)[: 0 if linear.own_states else 1]:
+    if len(growing := np.flatnonzero(ratios < -1e-9)) and not linear.own_states:
+        k = growing[0]
         warn(
             f"The machine is unstable here: mode {k}, at {omega[k] / (2 * math.pi):.4g} Hz, of "
             f"{moving(linear, found.shapes[:, k])}, has negative damping. Look for a torque that rises with speed."

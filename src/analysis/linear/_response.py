@@ -106,8 +106,8 @@ def state_space(
 ) -> Any:
     """A `control.StateSpace`, without the rigid-body angles and other states that these signals cannot see.
 
-    `modes` lowers the order: it keeps so many of the lowest modes, or those at a list of places in
-    the result of `md.modes`, and all rigid ones. The other arguments are those of `frf`.
+    `modes` lowers the order: it keeps so many of the lowest modes, or those of a list, numbered as
+    in `md.modes`, and all rigid ones. The other arguments are those of `frf`.
     """
     import control
 
@@ -116,7 +116,8 @@ def state_space(
         system = trimmed(found.separated)
         a, b, c, d = polynomials.realize(system.dense(), system.size)
         poles = system.poles()
-    for _, row, column in np.argwhere(d[1:]):
+    if d[1:].any():
+        _, row, column = np.argwhere(d[1:])[0]
         block, _, quantity = found.inputs[column].rpartition(".")
         faster = {"angle": "speed", "position": "speed", "speed": "acceleration"}.get(quantity)
         advice = f"Use {block + '.' + faster!r} as the input" if faster else "Give that shaft an inertia"
@@ -197,7 +198,8 @@ def _modal_poles(found: Channels) -> Complexes:
 
 
 def _check_bounded(found: Channels, response: Complexes, omega: Floats) -> None:
-    for k in np.flatnonzero(~np.isfinite(response).all(axis=(0, 1))):
+    if not (bounded := np.isfinite(response).all(axis=(0, 1))).all():
+        k = bounded.argmin()
         cause = "an undamped resonance" if omega[k] else "a rigid-body motion"
         raise MachineError(
             f"The response of {listing(found.outputs)} to {listing(found.inputs)} is unbounded at "

@@ -104,7 +104,7 @@ class Places:
 def checked_modes(chosen: Any, count: int) -> list[int]:
     for k in chosen:
         if not isinstance(k, Integral) or not 0 <= int(k) < count:
-            raise MachineError(f"There is no mode {k!r}: this machine has {count}, counted from 0. See `md.modes`.")
+            raise MachineError(f"There is no mode {k!r} among these {count}, which count from 0. See `md.modes`.")
     return [int(k) for k in chosen]
 
 

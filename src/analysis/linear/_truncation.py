@@ -26,14 +26,13 @@ def chosen_modes(linear: Linear, modes: Any) -> tuple[NormalModes, list[int]]:
     """The lowest modes, and the places of those to keep: the first so many or those of a list, and all rigid ones."""
     listed = np.iterable(modes) and not isinstance(modes, str)
     numbers = list(modes) if listed else [modes]
-    if not numbers or not all(
-        isinstance(k, Integral) and not isinstance(k, bool) and int(k) >= 1 - listed for k in numbers
-    ):
+    least = 0 if listed else 1
+    if not numbers or not all(isinstance(k, Integral) and not isinstance(k, bool) and int(k) >= least for k in numbers):
         raise MachineError(
             f"`modes` cannot be {modes!r}. Give how many of the lowest to keep, or a list such as [0, 2]."
         )
     rigid = linear.rigid_motions[0].shape[1]
-    found = normal_modes(linear, max(max(numbers) + listed, rigid))
+    found = normal_modes(linear, max(max(numbers) + 1 if listed else modes, rigid))
     count = len(found.squares)
     chosen = checked_modes(numbers, count) if listed else range(min(modes, count))
     return found, sorted({*chosen, *np.flatnonzero(found.squares == 0).tolist()})

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import operator
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
 from ..._errors import MachineError
+from ..._limits import check_count
 from ..._types import Floats
-from ..._units import to_si
+from ..._units import listed, to_si
 from ...blocks._block import Parameter
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
@@ -74,20 +75,19 @@ def variants_of(machine: Machine, parameters: Any, samples: int | None, seed: in
         axes = {name: _axis(machine, name, values) for name, values in parameters.items()}
         _check_count(math.prod(map(len, axes.values())))
         return Combinations(axes)
-    listed = list(parameters) if np.iterable(parameters) else []
-    if not listed or not all(isinstance(changes, Mapping) for changes in listed):
+    changes = list(parameters) if np.iterable(parameters) else []
+    if not changes or not all(isinstance(each, Mapping) for each in changes):
         raise MachineError(
             "A sweep takes values by parameter, as in {'belt.speed_ratio': [0.5, 0.7]}, or a list with a dictionary "
             f"of changes for each variant. It got {repr(parameters)[:100]}."
         )
     if samples is not None:
         raise MachineError("A list of variants cannot be sampled. Leave out `samples=`, or give ranges by parameter.")
-    return [{name: _in_si(declaration(machine, name), value) for name, value in each.items()} for each in listed]
+    return [{name: _in_si(declaration(machine, name), value) for name, value in each.items()} for each in changes]
 
 
 def _check_count(count: int) -> None:
-    if count > _MOST_VARIANTS:
-        raise MachineError(f"{count:,} variants are more than the limit of {_MOST_VARIANTS:,}. Take fewer `samples=`.")
+    check_count(count, _MOST_VARIANTS, "The sweep has {} variants", "Give fewer values, or draw some `samples=`.")
 
 
 def _in_si(declared: Parameter, value: Any) -> Any:
@@ -108,7 +108,8 @@ def _axis(machine: Machine, name: str, values: Any) -> list[Any]:
         raise MachineError(f"{name} is given a distribution. Say how many variants to draw, with `samples=`.")
     if isinstance(values, str | Mapping | set) or not np.iterable(values):
         raise MachineError(f"{name} cannot be swept over {values!r}. Give a list or an array of values.")
-    _check_count(operator.length_hint(values))
+    values = values if isinstance(values, Sized) else listed(values, f"The values of {name}")
+    _check_count(len(values))
     if not (axis := [_in_si(declared, value) for value in values]):
         raise MachineError(f"{name} has no values to be swept over. Give at least one.")
     return axis

@@ -87,7 +87,7 @@ def turning_port(machine: Machine, at: str) -> str:
     """The name under which the port has its signals."""
     layout = layout_of(machine)
     port = find_port(layout.blocks, at)
-    layout.node_of(at)
+    layout.node_of(at)  # Refuses a port on the ground.
     if is_translating(layout.blocks, port):
         raise MachineError(f"{at!r} translates, so it has no turns to count orders in. Choose a shaft.")
     block, key = find_block(layout.blocks, port)

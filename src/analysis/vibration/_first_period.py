@@ -15,7 +15,7 @@ from ...solver._state import State
 from ._excitation import CLOCK
 from ._gearing import Gearing, common_period, ratio
 from ._orbit_faults import does_not_repeat, stall
-from ._period_map import Balance, PeriodMap, Shot, Span, Stalled
+from ._period_map import HeldSpeed, PeriodMap, Shot, Span, Stalled
 
 _TRIAL_SPEEDS = (0.0, 10.0, 100.0, 1000.0, -10.0, -100.0)
 """Where a free machine is started from, in turn, until it gets through a period."""
@@ -25,7 +25,7 @@ _MOST_TRIALS = 35
 
 class FirstPeriod:
     def __init__(
-        self, name: str, gearing: Gearing, balance: Balance | None, initial: Mapping[str, Quantity] | None
+        self, name: str, gearing: Gearing, balance: HeldSpeed | None, initial: Mapping[str, Quantity] | None
     ) -> None:
         self._name, self._gearing, self._balance, self._initial = name, gearing, balance, initial
         self._e, self._waves = gearing.state.model.equations, gearing.excitations.modeled()
@@ -38,8 +38,8 @@ class FirstPeriod:
         if timed:
             self._check_thresholds({CLOCK: 1.0})
             return Span(common_period(timed))
-        nodes = sorted({i for wave, advance in advances if advance for i in wave.row if i != CLOCK})
-        for node in [i for i in nodes if gearing.advance({i: 1.0})][:1]:
+        nodes = {i for wave, advance in advances if advance for i in wave.row if i != CLOCK}
+        if (node := min((i for i in nodes if gearing.advance({i: 1.0})), default=None)) is not None:
             own = gearing.advance({node: 1.0})
             rates = [(wave.block, rate) for wave, advance in advances if (rate := ratio(advance, own))]
             if rates:
@@ -62,7 +62,7 @@ class FirstPeriod:
         span = self._span()
         period = PeriodMap(self._gearing, self._waves, span, self._balance)
         shot = period.shoot(self._start(period, 0.0)) if span.node is None else self._get_turning(period, span.node)
-        if count := self._longer(period, shot):
+        if (count := self._periods_needed(period, shot)) > 1:
             period.span = period.span._replace(length=count * period.span.length)
             shot = period.shoot(shot.start)
         if span.node is not None and self._balance is None and self._initial is None:
@@ -97,8 +97,8 @@ class FirstPeriod:
                 return best
         return shot
 
-    def _longer(self, period: PeriodMap, shot: Shot) -> int:
-        """How many periods it takes a wave behind a mechanism, such as an indexing one, to come round; 0 if one."""
+    def _periods_needed(self, period: PeriodMap, shot: Shot) -> int:
+        """How many periods it takes a wave behind a mechanism, such as an indexing one, to come round."""
         count = 1
         for wave in self._waves:
             cycles = shot.cycles(wave)
@@ -106,7 +106,7 @@ class FirstPeriod:
                 if abs((fraction := Fraction(cycles).limit_denominator(most)) - cycles) < tolerance:
                     count = math.lcm(count, fraction.denominator)
                     break
-        return count if count > 1 else 0
+        return count
 
     def _start(self, period: PeriodMap, trial: float) -> Floats:
         """Every shaft at its mean speed, as far as that is known, and then whatever is given as `initial`."""
@@ -114,10 +114,12 @@ class FirstPeriod:
         advances = [gearing.advance({i: 1.0}) for i in range(len(self._e.motions))]
         speeds = {i: advance.get(CLOCK, 0.0) for i, advance in enumerate(advances)}
         node, speed = (period.span.node, trial) if balance is None else (balance.node, balance.speed)
-        for i, advance in enumerate(advances if node is not None else ()):
-            assert node is not None
-            factor = ratio(advance, advances[node])
-            speeds[i] = speed * factor if factor else speeds[i] or (0.0 if balance is None or not advance else speed)
+        if node is not None:
+            for i, advance in enumerate(advances):
+                if factor := ratio(advance, advances[node]):
+                    speeds[i] = speed * factor
+                elif balance is not None and advance and not speeds[i]:  # It turns in no fixed ratio.
+                    speeds[i] = speed
         if self._initial is None:
             return period.start(speeds)
         given = State(home.model)

@@ -22,7 +22,7 @@ from ...solver._trace import Trace
 from ._excitation import CLOCK, Wave
 from ._gearing import Gearing
 
-RTOL = 1e-11
+_RTOL = 1e-11
 _MOST_EFFORT, _EFFORT_OF_AN_EVENT = 3_000_000, 300
 """In steps of the solver."""
 _PATIENCE = 100
@@ -40,7 +40,7 @@ class Span(NamedTuple):
     node: int | None = None
 
 
-class Balance(NamedTuple):
+class HeldSpeed(NamedTuple):
     """The `input` is a constant torque on `node`, to be chosen so that its mean speed is `speed`."""
 
     input: str
@@ -74,7 +74,7 @@ class PeriodMap:
     marks the period, start at the same place. Angles that nothing depends on are no variables.
     """
 
-    def __init__(self, gearing: Gearing, waves: list[Wave], span: Span, balance: Balance | None) -> None:
+    def __init__(self, gearing: Gearing, waves: list[Wave], span: Span, balance: HeldSpeed | None) -> None:
         self.gearing, self.span, self.balance = gearing, span, balance
         self.home = home = gearing.state
         self.model, self.program = model, program = home.model, home.program
@@ -176,7 +176,7 @@ class PeriodMap:
         state.memory[self._own] = x[self.speeds.stop : self.count]
         self._place(state, x)
         self._set_speeds(state, x[self.speeds])
-        driver = Driver(Integrator(state, Trace(self.model, times), Options(RTOL)), lambda time: None)
+        driver = Driver(Integrator(state, Trace(self.model, times), Options(_RTOL)), lambda time: None)
         driver.settle()
         return driver
 

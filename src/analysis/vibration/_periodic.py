@@ -14,7 +14,7 @@ from ._excitation import lasting_state
 from ._first_period import FirstPeriod
 from ._gearing import Gearing
 from ._orbit_faults import check, stall
-from ._period_map import Balance, Shot, Stalled
+from ._period_map import HeldSpeed, Shot, Stalled
 from ._periodic_run import PeriodicRun, record
 from ._shooting import find_orbit
 
@@ -63,7 +63,7 @@ class _Search:
     def __init__(self, machine: Machine, initial: Mapping[str, Quantity] | None, slipping: tuple[int, ...]) -> None:
         self._machine, self._initial, self._slipping = machine, initial, slipping
         self._gearing = Gearing(lasting_state(model_for(layout_of(machine))), slipping)
-        self._balance: Balance | None = None
+        self._balance: HeldSpeed | None = None
         self._latest: Shot | None = None
 
     def _hold(self, at: str, speed: float) -> None:
@@ -76,7 +76,7 @@ class _Search:
         balanced, name = with_block(self._machine, at, source("balance"))
         layout = layout_of(balanced)
         self._gearing = Gearing(lasting_state(model_for(layout)), self._slipping)
-        self._balance = Balance(f"{name}.{key}", layout.node_of(at), speed)
+        self._balance = HeldSpeed(f"{name}.{key}", layout.node_of(at), speed)
 
     def slipping(self) -> tuple[int, ...]:
         """The contacts that were wrongly taken as locked. With nothing to go by, brakes are suspected first."""

@@ -98,7 +98,7 @@ class PeriodicRun(Run):
 
     def _speed_of(self, port: str) -> str:
         name = port if str(port).endswith(".speed") else f"{port}.speed"
-        self[name]
+        self[name]  # Refuses an unknown name.
         return name
 
     def _summary(self) -> Summary:

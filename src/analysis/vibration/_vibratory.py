@@ -44,7 +44,7 @@ class VibratoryTorque(Printable, Stored):
 
     def order(self, signal: str, order: float) -> Floats:
         """The amplitude of one order of `at` alone, at each speed."""
-        self[signal]
+        self[signal]  # Refuses an unknown name.
         order, spectra = positive(order, "", "The `order`"), self._spectra[signal]
         lines = [np.isclose(spectrum.orders, order, rtol=1e-4, atol=0) for spectrum in spectra]
         if not any(line.any() for line in lines) or any(order > 1.0001 * each.orders[-1] for each in spectra):
@@ -118,5 +118,6 @@ def vibratory_torque(
 def _loads(machine: Machine, e: Equations) -> list[str]:
     elastic = dict.fromkeys(own.name.rpartition(".")[0] for own in e.states if own.position is not None)
     blocks = elastic or [name for name, block in machine.blocks.items() if block.prime_mover]
-    candidates = ([f"{block}.{end}" for end in ("torque", "force", "b.torque", "b.force")] for block in blocks)
-    return [name for own in candidates for name in [name for name in own if name in e.signals][:1]]
+    ends = ("torque", "force", "b.torque", "b.force")
+    firsts = (next((f"{block}.{end}" for end in ends if f"{block}.{end}" in e.signals), None) for block in blocks)
+    return [name for name in firsts if name is not None]
