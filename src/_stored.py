@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import symengine as se
@@ -48,3 +49,15 @@ def from_tree(tree: Any) -> Expr:
     if kind == "Piecewise":
         return se.Piecewise(*zip(arguments[::2], arguments[1::2], strict=True))
     return getattr(se, kind)(*arguments)
+
+
+class Stored:
+    """A dataclass that is pickled as plain data under a version."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        own: Any = self
+        return {"version": FORMAT_VERSION, **{field.name: getattr(self, field.name) for field in fields(own)}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state["version"])
+        vars(self).update({key: value for key, value in state.items() if key != "version"})

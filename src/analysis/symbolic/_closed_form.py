@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError, suggestion
+from ..._stored import Stored
 from ...display._summary import Printable, Summary, Table, Value, as_html
 from ...graph._layout import find_argument
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..linear._response import frf
 from ..steady._reduce import reduce
-from ..vibration._measures import Stored
 
 _LETTERS = {
     "inertia": "I",

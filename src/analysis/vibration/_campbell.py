@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 from ..._errors import MachineError, listing, warn
 from ..._limits import MOST_HARMONICS
+from ..._stored import Stored
 from ..._types import Floats
 from ..._units import to_si_array
 from ...display._summary import Printable, Summary, Table, as_html, number, quantity
@@ -23,7 +24,6 @@ from ..linear._modes import modes
 from ..steady._setup import checked_states
 from ._excitation import CLOCK, lasting_state
 from ._gearing import Gearing
-from ._measures import Stored
 
 _POINTS = 41
 

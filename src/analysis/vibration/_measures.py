@@ -3,31 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from ..._errors import MachineError, suggestion, warn
-from ..._stored import FORMAT_VERSION, check_format
+from ..._stored import Stored
 from ..._types import Floats, Ints, Quantity
 from ..._units import positive, to_si_array
 from ...display._summary import Printable, Summary, Table, number, quantity
 
 _WINDOWS = {"rectangular": "boxcar", "hann": "hann", "flattop": "flattop"}
 _MOST_RESAMPLED = 2**22
-
-
-class Stored:
-    """A dataclass that is pickled as plain data under a version."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        own: Any = self
-        return {"version": FORMAT_VERSION, **{field.name: getattr(self, field.name) for field in fields(own)}}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state["version"])
-        vars(self).update({key: value for key, value in state.items() if key != "version"})
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError, listing, suggestion, warn
+from ..._stored import Stored
 from ..._types import Floats
 from ..._units import positive, to_si_array
 from ...display._summary import Printable, Summary, Table, Value, quantity
@@ -16,7 +17,7 @@ from ...graph._equations import Equations
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ._campbell import turning_port
-from ._measures import Spectrum, Stored
+from ._measures import Spectrum
 from ._periodic import steady_period
 
 
