@@ -36,3 +36,15 @@ def test_describing_a_machine_imports_no_heavy_library():
         "print(*sys.modules.keys() & {'numba', 'scipy.linalg', 'matplotlib', 'pandas', 'control', 'sympy'})"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_analyses_import_only_those_before_them():
+    order = ["simulation", "steady", "linear", "vibration", "symbolic", "linkages", "design", "studies"]
+    wrong = [
+        (path.name, node.module)
+        for path in SOURCE.glob("analysis/*/*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.level == 2
+        if order.index(node.module.split(".")[0]) > order.index(path.parent.name)
+    ]
+    assert wrong == []

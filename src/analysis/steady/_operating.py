@@ -16,14 +16,14 @@ from ...blocks._symbols import Surroundings, trace_block
 from ...graph._layout import Layout, find_block
 from ...solver._initial import assemble
 from ...solver._switching import guess_switches
-from ..simulation._instant import Instant, point_at
+from ..simulation._instant import Instant
 from ..simulation._run import Run
 from ..simulation._settings import checked_settings
 from ._balance import Crank
 from ._equilibrium import Equilibrium, NoEquilibrium
 from ._freedom import Demands
 from ._point import Point
-from ._restating import drop_absent_contacts, hand_over, restate
+from ._restating import drop_absent_contacts, hand_over, point_at, restate
 from ._setup import (
     States,
     Target,

@@ -1,4 +1,4 @@
-"""Changes to a point that has been found: which inputs rule, and which contacts act."""
+"""A point that is already known, as from a run, and changes to which of its inputs rule and which contacts act."""
 
 from __future__ import annotations
 
@@ -7,8 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._errors import MachineError
+from ...graph._layout import Layout
+from ...solver._model import model_for
 from ...solver._plan import Mode
+from ...solver._state import Discrete
 from ...solver._switching import guess_switches
+from ..simulation._instant import Instant, identity_of
 from ._point import Point
 from ._setup import (
     stated_contacts,
@@ -55,3 +59,18 @@ def drop_absent_contacts(point: Point) -> None:
     if absent := [j for j in point.program.contacts if point.modes[j].slides and not active[j]]:
         laws = point.equations.values(point.memory)
         point.set_modes({j: Mode.OFF for j in absent if laws[point.law_rows[j]]})
+
+
+def point_at(layout: Layout, instant: Instant) -> Point:
+    model = model_for(layout, instant._formulas)
+    if identity_of(model) != instant._identity:
+        raise MachineError(
+            f"The instant at {instant.time:g} s is from a run of another machine, or of this one with other values. "
+            "Simulate this machine, and take the instant from that run."
+        )
+    point = Point(model)
+    point.memory[: len(instant._memory)] = np.nan_to_num(instant._memory)
+    flags = tuple(point.memory[point.program.flags].tolist())
+    point.state.restore(Discrete(tuple(map(Mode, instant._modes)), flags, instant._pieces))
+    point.state.peek()
+    return point
