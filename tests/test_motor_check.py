@@ -123,3 +123,10 @@ def test_a_coast_that_changes_its_length_is_noticed():
 def test_what_cannot_be_checked_says_why(call, message):
     with pytest.raises(md.MachineError, match=message):
         call()
+
+
+def test_the_inertia_ratio_counts_a_load_that_is_engaged_only_within_a_phase():
+    clutch = b.Clutch("clutch", torque=100, engage=md.pulse(1, at=0.1, duration=0.5))
+    machine = md.Machine().chain(b.Motor("motor", inertia=1e-3), clutch, b.Flywheel("table", inertia=0.4))
+    cycle = md.Cycle(md.Phase("run", 1, {"motor.speed": md.ramp(10)}))
+    assert md.check_motor(machine, cycle, rated_torque=5).inertia_ratio == approx(400)

@@ -342,3 +342,11 @@ def test_a_filter_on_hundreds_of_megawatts_is_no_runaway():
     machine = line(b.Motor("turbine", inertia=1e4, torque=1e6), b.Load("pump", torque=1e6, at_speed=314))
     linear = md.linearize(machine.add(b.Lag("meter", time_constant=2)).wire("turbine.power", "meter"))
     assert [linear.operating_point["meter.output"], linear.reduced_damping] == approx([314e6, 2e6 / 314])
+
+
+def test_a_motor_that_would_run_away_until_a_lag_engages_its_load():
+    fan = b.Load("fan", inertia=1, torque=4, at_speed=100)
+    machine = line(b.Motor("motor", inertia=1, torque=4), b.Clutch("clutch", torque=9), fan)
+    machine.add(b.Lag("valve", time_constant=0.1, input=1)).wire("valve.output", "clutch.engage")
+    assert md.linearize(machine).operating_point["fan.speed"] == approx(100)
+    assert md.operating_point(machine)["fan.speed"] == approx(100)

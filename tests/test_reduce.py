@@ -69,3 +69,20 @@ def test_a_body_behind_a_damper_is_not_left_out_silently():
     machine = line(b.Mass("a", mass=1), b.Damper("d", damping=3), b.Mass("c", mass=2))
     with pytest.raises(md.MachineError, match="'c' can move"):
         md.reduce(machine, "a")
+
+
+def test_a_clutch_and_a_load_behind_a_lag_count_as_they_settle():
+    machine = md.Machine().chain(b.Motor("motor", inertia=1), b.Clutch("clutch", torque=9), b.Load("load", inertia=4))
+    machine.add(b.Lag("valve", time_constant=0.1, input=md.step(1, at=2))).wire("valve.output", "clutch.engage")
+    reduction = md.reduce(machine.wire("valve.output", "load.torque"), "motor", 10)
+    assert [reduction.inertia, reduction.total_resistance] == approx([5, 1])
+
+
+def test_a_load_that_never_settles_warns():
+    machine = (
+        md.Machine()
+        .chain(b.Motor("motor", inertia=1), b.Load("load"))
+        .add(b.PID("wear", kp=0, ki=1, setpoint=1, measurement=0))
+    )
+    with pytest.warns(md.MachineWarning, match="No steady value was found for 'wear"):
+        assert md.reduce(machine.wire("wear.output", "load.torque"), "motor").total_resistance == 0

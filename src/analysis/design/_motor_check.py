@@ -13,7 +13,7 @@ from ..._errors import MachineError
 from ..._types import Floats, Quantity
 from ..._units import positive
 from ...display._summary import Printable, Summary, Table, Value, quantity
-from ...graph._layout import find_input
+from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..simulation._cycle import Cycle
@@ -142,7 +142,7 @@ def check_motor(
 
     duty = duty_of(machine, cycle, name, initial)
     try:
-        ratio = _inertia_ratio(machine, cycle, name, duty.run)
+        ratio = _inertia_ratio(machine, name, duty.run)
     except MachineError:  # The machine has no single reduced inertia.
         if "inertia_ratio" in limits:
             raise
@@ -164,17 +164,25 @@ def _excesses(
     ]
 
 
-def _inertia_ratio(machine: Machine, cycle: Cycle, motor: str, run: Run) -> float:
-    """The largest, with clutches and ratios as each phase leaves them, and over the travel of any mechanism."""
+def _inertia_ratio(machine: Machine, motor: str, run: Run) -> float:
+    """The largest, as clutches and ratios change, and over the travel of any mechanism."""
     layout = layout_of(machine)
-    inputs = [find_input(layout.blocks, name) for phase in cycle.phases for name in phase.settings]
-    names = [f"{b.name}.{key}" for b, key in inputs if not b.prime_mover and b._declared[key].unit == ""]
-    states = {tuple((name, phase[name].item(-1)) for name in names if name in run) for phase in run.phases.values()}
     positions = None
     if Gearing(lasting_state(model_for(layout))).mechanisms:
         angles, spread = run[f"{motor}.angle"], np.sort(np.arange(55) * (math.sqrt(5) - 1) / 2 % 1)
         positions = angles.min() + np.ptp(angles) * spread
-    reductions = [reduce(machine, motor, position=positions, settings=dict(state)) for state in states]
+    reductions = [reduce(machine, motor, position=positions, settings=each) for each in _shifts(layout, run)]
     rotor = float(np.max(reductions[0].inertia_by_block[motor]))
     total = max(float(np.max(reduction.inertia)) for reduction in reductions)
     return total / rotor - 1 if rotor else math.inf
+
+
+def _shifts(layout: Layout, run: Run) -> list[dict[str, float]]:
+    """The inputs that may work a clutch or a ratio, as each phase leaves them and where each is at its extremes."""
+    inputs = [(block, key, own.unit) for block in layout.blocks.values() for key, own in block._inputs().items()]
+    names = [f"{b.name}.{key}" for b, key, unit in inputs if not b.ports or (unit == "" and not b.prime_mover)]
+    names = [name for name in names if name in run and name not in dict(layout.wires)]
+    found = {tuple(phase[name].item(-1) for name in names) for phase in run.phases.values()}
+    columns = [run[name] for name in names]
+    found |= {tuple(x.item(k) for x in columns) for own in columns if np.ptp(own) for k in (own.argmin(), own.argmax())}
+    return [dict(zip(names, values, strict=True)) for values in sorted(found)]

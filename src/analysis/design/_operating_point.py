@@ -104,10 +104,8 @@ def _at_speed(motor: str, at: str, speed: float, states: Mapping[str, str], mach
     layout, name = layout_of(machine), f"{motor}.speed"
     if name in dict(layout.wires) or not machine[motor]._given.get("on", 1):
         raise MachineError(f"{motor!r} is wired or off, so it cannot set the speed of {at!r}. Leave out `speed=`.")
-    rigid = RigidMachine(
-        layout, layout.node_of(motor), {}, {block: word for block, word in states.items() if word != "slipping"}
-    )
-    if not (ratio := rigid.unit_motion(motor, 1.0).speeds.get(layout.node_of(at))):
+    rigid = RigidMachine(layout, motor, {}, {block: word for block, word in states.items() if word != "slipping"})
+    if not (ratio := rigid.unit_motion(1.0).speeds.get(layout.node_of(at))):
         raise MachineError(f"{at!r} does not move with {motor!r}. Engage what lies between, or choose another port.")
     find = functools.cache(lambda value: _found(machine.replace({name: value}), states))
     point, notes = find(value := speed / ratio)

@@ -10,13 +10,11 @@ import numpy as np
 from ..._errors import MachineError, listing
 from ...blocks._statement import TIME
 from ...graph._layout import Layout
-from ...solver._initial import assemble
 from ...solver._plan import Mode
-from ...solver._switching import guess_switches
 from ..steady._equilibrium import Equilibrium
 from ..steady._freedom import Demands, forward_motion, position_ties
 from ..steady._point import Point
-from ..steady._setup import Target, mean_model, settle_inputs, springs_of, stated_contacts
+from ..steady._setup import Target, springs_of, stated_contacts
 from ..steady._slopes import cell_count, functions_of
 from ..steady._sparse import along
 
@@ -28,10 +26,7 @@ class SteadyMotion:
     """`lead` is the last shaft down the drive whose speed follows from the torques, or None if all are imposed."""
 
     def __init__(self, layout: Layout, states: Mapping[str, str]) -> None:
-        self.point = point = Point(mean_model(layout))
-        settle_inputs(point.state, {})
-        assemble(point.state, {})
-        guess_switches(point.state)
+        self.point = point = Point.assembled(layout, {})
         self._start = point.memory.copy(), point.state.discrete()
         self._stated = stated_contacts(point.program, states)
 

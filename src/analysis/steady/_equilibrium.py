@@ -220,6 +220,8 @@ class Equilibrium:
         now = self._point.active()
         now = [self._active[j] if j in self._gaps else active for j, active in enumerate(now)]
         changed, self._active = now != self._active, now
+        if changed:  # What ran away before may now find its rest.
+            self.pinned.clear()
         return changed
 
 

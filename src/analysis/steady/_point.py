@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from ..._errors import MachineError
 from ..._types import Expr, Floats
 from ...blocks._statement import Friction, Role
 from ...graph._echelon import Echelon, Row, curved
+from ...graph._layout import Layout
+from ...solver._initial import assemble
 from ...solver._model import Model
 from ...solver._plan import Mode, Plan
-from ._setup import STATES, active_in
+from ...solver._switching import guess_switches
+from ._setup import STATES, active_in, formulas_in, mean_model, settle_inputs
 from ._slopes import InterpretedState, cell_count, functions_of
 from ._sparse import Sparse, matrix_of
 
@@ -44,6 +48,15 @@ class Point:
         self.rates = functions_of(program, [e.rates[s.symbol] for _, s in states if s.position is None])
         self.deflection_cells = [cell for cell, state in states if state.position is not None]
         self.deflections = functions_of(program, [s.position for _, s in states if s.position is not None])
+
+    @classmethod
+    def assembled(cls, layout: Layout, settings: Mapping[str, Any]) -> Point:
+        """The mean machine in its starting pose, with its inputs where they settle."""
+        point = cls(mean_model(layout, formulas_in(settings)))
+        settle_inputs(point.state, settings)
+        assemble(point.state, {})
+        guess_switches(point.state)
+        return point
 
     def copy(self) -> Point:
         other = Point(self.model)

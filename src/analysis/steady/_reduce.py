@@ -121,9 +121,10 @@ def reduce(
     layout = layout_of(machine)
     if hold:
         layout = layout_of(machine.copy().connect("ground", *([hold] if isinstance(hold, str) else hold)))
-    node, translating = layout.node_of(at), translates(layout, at)
+    layout.node_of(at)  # Refuses a port on the ground.
+    translating = translates(layout, at)
     speed = speed_in_si(layout, at, speed)
-    rigid = RigidMachine(layout, node, settings or {}, states)
+    rigid = RigidMachine(layout, at, settings or {}, states, speed)
     warn_of_time(rigid.state)
     if position is None:
         return _reduction(machine.name, rigid, at, speed, translating)
@@ -152,7 +153,7 @@ def _stacked(reductions: Sequence[Reduction]) -> Reduction:
 def _reduction(name: str, rigid: RigidMachine, at: str, speed: float, translating: bool) -> Reduction:
     layout, e = rigid.model.layout, rigid.equations
     sense = -1.0 if speed < 0 else 1.0
-    unit, held, free = rigid.unit_motion(at, sense)
+    unit, held, free = rigid.unit_motion(sense)
     if free:
         names = [e.names[i] for i in free if i < len(layout.nodes)] or [e.names[i] for i in free]
         raise MachineError(

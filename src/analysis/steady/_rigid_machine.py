@@ -17,8 +17,10 @@ from ...solver._plan import Mode
 from ...solver._state import State
 from ...solver._switching import Search, guess_switches
 from ..simulation._settings import checked_settings
+from ._own_states import settle_own_states
 from ._setup import (
     States,
+    Target,
     active_in,
     check_switches,
     checked_states,
@@ -41,13 +43,17 @@ class Motion(NamedTuple):
 class RigidMachine:
     """`settings` override inputs. `states` says of a clutch or a brake whether it is locked, slipping or released."""
 
-    def __init__(self, layout: Layout, node: int, settings: Mapping[str, Any], states: States) -> None:
-        values, self.node = checked_settings(layout, settings, 1.0), node
-        self.model = mean_model(layout, formulas_in(values), probed=node)
+    def __init__(
+        self, layout: Layout, at: str, settings: Mapping[str, Any], states: States, speed: float = 0.0
+    ) -> None:
+        values, states = checked_settings(layout, settings, 1.0), checked_states(states)
+        self._at, self.node = at, layout.node_of(at)
+        self.model = mean_model(layout, formulas_in(values), probed=self.node)
         self.state = state = State(self.model)
         self.program, self.equations = self.model.program, self.model.equations
         settle_inputs(state, values)
         assemble(state, {})
+        settle_own_states(state, values, states, Target(at, {self.node: 1.0}, speed))
         guess_switches(state)
 
         e = self.equations
@@ -55,7 +61,7 @@ class RigidMachine:
         self.rows = self.model.speed_rows(state.memory)
         self.active = active_in(state)
         self.drives = [j for j, c in enumerate(e.constraints) if c.role is Role.DRIVE and self.active[j]]
-        self.stated = stated_contacts(self.program, checked_states(states))
+        self.stated = stated_contacts(self.program, states)
         engaging = [j for j in self.program.contacts if self.laws(j).engages and self.active[j]]
         self.locked = [j for j in engaging if j not in self.stated]
         self.locked += [j for j, word in self.stated.items() if word == "locked"]
@@ -64,8 +70,8 @@ class RigidMachine:
     def laws(self, j: int) -> Any:
         return self.equations.constraints[j].friction
 
-    def unit_motion(self, name: str, sense: float) -> Motion:
-        """How the machine moves while the node, whose `name` is for messages, has the speed `sense`.
+    def unit_motion(self, sense: float) -> Motion:
+        """How the machine moves while the node has the speed `sense`.
 
         Springs, locked contacts and bases are rigid, except those that would forbid that. Of those, the ones
         against the ground give way first.
@@ -84,7 +90,7 @@ class RigidMachine:
             yielding = {j for j in soft if j in blockers and self.stated.get(j) != "locked"}
             if not yielding:
                 others = listing(e.owners[j] for j in blockers)
-                raise MachineError(f"{name!r} cannot move as asked: it is held through {others}. Free one of them.")
+                raise MachineError(f"{self._at!r} cannot move as asked: it is held through {others}. Free one of them.")
             yielding = {j for j in yielding if len(self.rows[j]) == 1} or yielding
             soft = [j for j in soft if j not in yielding]
 

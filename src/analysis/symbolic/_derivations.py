@@ -55,9 +55,9 @@ def values(layout: Layout, about: About, states: States) -> dict[Any, float]:
 
 def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
     node = layout.node_of(at)
-    rigid = RigidMachine(layout, node, _settings(about), states)
+    rigid = RigidMachine(layout, at, _settings(about), states)
     symbolic, e = Symbolic(rigid.state, exact=False), rigid.equations
-    held = rigid.unit_motion(at, 1.0).held
+    held = rigid.unit_motion(1.0).held
     ties, dependent = symbolic.independent([*rigid.model.rigid, *held], [node])
     unit = {v: sp.Integer(i == node) for i, v in enumerate(symbolic.v) if i not in dependent}
     unit |= solve([symbolic(e.constraints[j].slip).xreplace(unit) for j in ties], [symbolic.v[i] for i in dependent])
