@@ -19,8 +19,8 @@ from ...blocks._motors import Motor
 from ...display._summary import Printable, Summary, facts, number, quantity
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
+from ..steady._ports import speed_in_si, translates, with_block
 from ..steady._reduce import reduce
-from ..steady._setup import speed_in_si, translates, with_block
 from ..vibration._excitation import CLOCK, lasting_state
 from ..vibration._gearing import Gearing
 from ..vibration._periodic import periodic, steady_period

@@ -17,8 +17,9 @@ from ...blocks._block import is_state_dependent
 from ...graph._layout import find_argument, find_block
 from ...graph._machine import Machine, layout_of
 from ..simulation._settings import checked_settings
+from ..steady._ports import speed_in_si
 from ..steady._rigid_machine import RigidMachine
-from ..steady._setup import checked_states, mean_model, speed_in_si
+from ..steady._setup import checked_states, mean_model
 from ._crossings import Found, running_point
 from ._goal_seek import GoalSeek
 from ._operating_result import OperatingPoint

@@ -17,7 +17,8 @@ from ...graph._layout import find_port
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..steady._operating import About
-from ..steady._setup import States, translates
+from ..steady._ports import translates
+from ..steady._setup import States
 from ..steady._sparse import Sparse, matrix_of, padded, picking
 from ._damping import loss_factors, modal_ratios, modal_term
 from ._deflation import System

@@ -1,4 +1,4 @@
-"""What every steady analysis starts from: inputs where they settle, and the states that are asked of contacts."""
+"""What every steady analysis starts from: its equations, its settled inputs, and the states of its contacts."""
 
 from __future__ import annotations
 
@@ -8,13 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 from ..._errors import MachineError, listing, suggestion, warn
 from ..._formulas import Formula
 from ..._laws import Use
-from ..._types import Quantity
-from ..._units import to_si
-from ...blocks._block import Block, is_state_dependent
+from ...blocks._block import is_state_dependent
 from ...blocks._statement import Role
 from ...graph._echelon import Row
-from ...graph._layout import Layout, find_port, is_translating
-from ...graph._machine import Machine
+from ...graph._layout import Layout
 from ...solver._model import Model, model_for
 from ...solver._program import Program
 from ...solver._state import State
@@ -99,19 +96,3 @@ def check_switches(state: State, where: str) -> None:
     for switch, flag in zip(state.model.equations.switches, state.memory[state.program.flags], strict=True):
         if flag and switch.fatal:
             raise MachineError(f"At {where}, {switch.complaint}.")
-
-
-def translates(layout: Layout, port: str) -> bool:
-    return is_translating(layout.blocks, find_port(layout.blocks, port))
-
-
-def speed_in_si(layout: Layout, port: str, speed: Quantity) -> float:
-    return to_si(speed, "m/s" if translates(layout, port) else "rad/s", f"The speed of {port!r}")
-
-
-def with_block(machine: Machine, at: str, block: Block) -> tuple[Machine, str]:
-    """A copy with the block joined to `at`, and the name that was free for it."""
-    name = block.name
-    while name in machine:
-        name += "_"
-    return machine.copy().add(block.replace(name=name)).connect(at, name), name

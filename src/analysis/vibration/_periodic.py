@@ -9,7 +9,7 @@ from ..._types import Quantity
 from ...blocks._sources import Force, Torque
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
-from ..steady._setup import speed_in_si, translates, with_block
+from ..steady._ports import speed_in_si, translates, with_block
 from ._excitation import lasting_state
 from ._first_period import FirstPeriod
 from ._gearing import Gearing
