@@ -350,3 +350,14 @@ def test_a_motor_that_would_run_away_until_a_lag_engages_its_load():
     machine.add(b.Lag("valve", time_constant=0.1, input=1)).wire("valve.output", "clutch.engage")
     assert md.linearize(machine).operating_point["fan.speed"] == approx(100)
     assert md.operating_point(machine)["fan.speed"] == approx(100)
+
+
+@pytest.mark.parametrize("seed", [5135, 5206, 5272])
+def test_a_self_locking_worm_does_not_lead_the_search_astray(seed):
+    built = Built(design_of(seed, "running"))
+    machine = built.machine
+    point = md.linearize(machine).operating_point
+    bodies = [name for name in machine.blocks if isinstance(machine[name], b.Flywheel | b.Mass)]
+    initial = {name: x for name, x in point.items() if name.removesuffix(".speed") in bodies or name.endswith(".twist")}
+    run = md.simulate(machine, built.duration, initial)
+    assert point["n1.speed"] and [run[name][-1] for name in initial] == approx(list(initial.values()), rel=1e-5)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import contextlib
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ class Balance:
         count, width = len(program.positions), point.width
         self.loads = np.zeros(count)
         """Further forces on the coordinates."""
+        self._power_flags, self._is_forward = program.flags[point.power_switches(point.sliding_meshes())], False
 
         self._props = matrix_of([*freedom.propped, *({i: 1.0} for i in pinned)], count)
         carrying = [j for j, mode in enumerate(point.modes) if mode is not Mode.OFF and j not in idle]
@@ -144,7 +146,19 @@ class Balance:
         point, memory = self._point, self._point.memory
         memory[self.cells] = unknowns[: len(self.cells)]
         memory[point.deflection_cells] = point.deflections.values(memory) - self._relaxed
+        memory[self._power_flags] = 0.0  # A gear with no load is driven forward, whatever was tried before.
         guess_switches(point.state)
+        if self._is_forward:
+            memory[self._power_flags] = 0.0
+
+    @contextlib.contextmanager
+    def driven_forward(self) -> Iterator[None]:
+        """Gives every gear its forward efficiency, whichever way its power flows."""
+        self._is_forward = True
+        try:
+            yield
+        finally:
+            self._is_forward = False
 
     def residuals(self, unknowns: Floats) -> Floats:
         """Move there, and evaluate without the slopes."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._errors import MachineError, listing
@@ -10,7 +12,7 @@ from ...graph._echelon import Row
 from ...solver._plan import Mode
 from ...solver._switching import guess_switches
 from ._balance import Balance, Crank
-from ._continuation import settle
+from ._continuation import Outcome, settle
 from ._freedom import Demands, Freedom, forward_motion, freedom_of, position_ties
 from ._point import Point
 from ._sparse import along
@@ -57,8 +59,11 @@ class Equilibrium:
 
     def find(self) -> None:
         point = self._point
-        start, discrete = point.memory.copy(), point.state.discrete()
+        start, discrete, tried = point.memory.copy(), point.state.discrete(), set[Any]()
         for _ in range((10 + len(point.names) + len(point.own_states)) * (1 + len(point.program.contacts))):
+            if (assumed := self._assumptions()) in tried:
+                break
+            tried.add(assumed)
             point.memory[:] = start
             point.state.restore(discrete)
             if self._round():
@@ -67,6 +72,11 @@ class Equilibrium:
             f"No state of {listing(point.owners[j] for j in point.program.contacts)} agrees with the forces at rest. "
             "Name their `states=`, or give an instant of a run as `about=`."
         )
+
+    def _assumptions(self) -> tuple[Any, ...]:
+        """All that a round depends on. If they come back, the search runs in a circle."""
+        sets = self._touching, self._overrunning, self.pinned, self.frozen, self._slips.items(), self._speeds.items()
+        return *map(frozenset, sets), tuple(self._active), self._backward, self._reversals
 
     def locked(self) -> set[int]:
         point, stated = self._point, self.demands.stated
@@ -92,7 +102,7 @@ class Equilibrium:
 
         pinned = [i for i in freedom.turning if i in self.pinned]
         self.balance = balance = Balance(point, freedom, pinned, self.frozen, idle, self._gaps, self.crank)
-        outcome = settle(balance, balance.start(), self.is_near)
+        outcome = self._solve(balance)
         if self._mend_stops(outcome.settled) or (outcome.settled and self._mend_freewheels(forward)):
             return False
         turning = [i for i in freedom.turning if i not in self.pinned]
@@ -106,6 +116,22 @@ class Equilibrium:
         is_backward = self._backward or along(forward, freedom.speeds) < 0
         self._direct_unloaded_meshes(outcome.unknowns, {i: -x if is_backward else x for i, x in forward.items()})
         return True
+
+    def _solve(self, balance: Balance) -> Outcome:
+        """Driven backward, a self-locking gear can make the inertia negative, and lead the search astray.
+
+        A second one then comes near the root with all gears driven forward, where no inertia forces are left.
+        """
+        start = balance.start()
+        outcome = settle(balance, start, self.is_near)
+        if outcome.settled or not self._point.sliding_meshes():
+            return outcome
+        with balance.driven_forward():
+            near = settle(balance, start)
+        if near.settled and (second := settle(balance, near.unknowns, near=True)).settled:
+            return second
+        balance.move(outcome.unknowns)
+        return outcome
 
     def _direct_unloaded_meshes(self, root: Floats, way: Row) -> None:
         """Let power flow through each gear that carries no load as it would if the machine gained speed this `way`."""
@@ -127,11 +153,7 @@ class Equilibrium:
         settle(balance, root, near=True)
         nudged, balance.loads[:], point.memory[:] = point.state.discrete().flags, 0.0, memory
 
-        read = set().union(*(point.laws(j).sliding.free_symbols for j in unloaded))
-        forces = {constraint.force for constraint in point.constraints}
-        switches = enumerate(point.model.equations.switches)
-        directions = [k for k, switch in switches if switch.flag in read and switch.argument.free_symbols & forces]
-        point.state.restore(discrete.with_flags({k: nudged[k] for k in directions}))
+        point.state.restore(discrete.with_flags({k: nudged[k] for k in point.power_switches(unloaded)}))
 
     def _give_way(self, drifting: set[int], turning: list[int]) -> None:
         """Pin a motion that runs away, or else freeze a state that does."""

@@ -134,6 +134,13 @@ class Point:
         """The losses of transmissions that act here."""
         return [j for j in self.program.contacts if self.constraints[j].role is Role.MESH_LOSS and self.modes[j].slides]
 
+    def power_switches(self, meshes: Sequence[int]) -> list[int]:
+        """Those that say which way power flows through these meshes. They are off while it flows forward."""
+        read = set().union(*(self.laws(j).sliding.free_symbols for j in meshes))
+        forces = {constraint.force for constraint in self.constraints} if meshes else set()
+        switches = enumerate(self.model.equations.switches)
+        return [k for k, switch in switches if switch.flag in read and switch.argument.free_symbols & forces]
+
     def unloaded_meshes(self, tolerance: float) -> set[int]:
         """Those whose laws give no force here, as a part of the largest force."""
         meshes = self.sliding_meshes()
