@@ -7,6 +7,7 @@ import pytest
 import symengine as se
 from helpers import RPM, line
 from pytest import approx
+from random_machines import Built, design_of
 from scipy.optimize import brentq
 
 import machdyn as md
@@ -308,3 +309,55 @@ def test_a_wired_input_gives_the_closed_loop():
     machine = line(b.Motor("m", inertia=2)).add(b.PID("c", kp=10, setpoint=1))
     machine.wire("m.speed", "c.measurement").wire("c", "m.torque")
     assert md.transfer_function(machine, "m.torque", "m.speed").poles() == approx([-5])
+
+
+def test_a_stiff_coupling_takes_its_idle_side_along():
+    coupling = b.FluidCoupling("coupling", torque=2e-2, at_speed=2.5e-4)
+    machine = line(b.Motor("motor", speed=100), coupling, b.Flywheel("idler", inertia=1))
+    assert md.linearize(machine).operating_point["idler.speed"] == approx(100)
+
+
+@pytest.mark.parametrize("load", [1, 0])
+@pytest.mark.parametrize(("speed", "inertia"), [(1e3, 1e-9), (5e-7, 1e18)])
+def test_a_worm_has_its_forward_efficiency_in_a_machine_of_any_size(speed, inertia, load):
+    torque = 1e-2 * inertia * speed**2
+    machine = line(
+        b.Motor("motor", speed=speed),
+        b.Shaft("shaft", stiffness=1e6 * torque),
+        b.Flywheel("worm", inertia=inertia),
+        b.WormGear("gear", speed_ratio=0.1, efficiency=0.4),
+        b.Shaft("output", stiffness=1e8 * torque),
+        b.Load("load", inertia=100 * inertia, torque=load * torque),
+    )
+    assert md.linearize(machine, at="worm").reduced_inertia == approx(inertia * (1 + 1 / 0.4))
+
+
+def test_a_slow_and_heavy_machine_with_a_worm_has_a_steady_motion():
+    machine = Built(design_of(438715, "running")).machine
+    ratio = machine["wormgear2"].speed_ratio * machine["drum4"].radius
+    assert md.linearize(machine).operating_point["n4.speed"] / machine["motor"].speed == approx(ratio)
+
+
+def test_a_filter_on_hundreds_of_megawatts_is_no_runaway():
+    machine = line(b.Motor("turbine", inertia=1e4, torque=1e6), b.Load("pump", torque=1e6, at_speed=314))
+    linear = md.linearize(machine.add(b.Lag("meter", time_constant=2)).wire("turbine.power", "meter"))
+    assert [linear.operating_point["meter.output"], linear.reduced_damping] == approx([314e6, 2e6 / 314])
+
+
+def test_a_motor_that_would_run_away_until_a_lag_engages_its_load():
+    fan = b.Load("fan", inertia=1, torque=4, at_speed=100)
+    machine = line(b.Motor("motor", inertia=1, torque=4), b.Clutch("clutch", torque=9), fan)
+    machine.add(b.Lag("valve", time_constant=0.1, input=1)).wire("valve.output", "clutch.engage")
+    assert md.linearize(machine).operating_point["fan.speed"] == approx(100)
+    assert md.operating_point(machine)["fan.speed"] == approx(100)
+
+
+@pytest.mark.parametrize("seed", [5135, 5206, 5272])
+def test_a_self_locking_worm_does_not_lead_the_search_astray(seed):
+    built = Built(design_of(seed, "running"))
+    machine = built.machine
+    point = md.linearize(machine).operating_point
+    bodies = [name for name in machine.blocks if isinstance(machine[name], b.Flywheel | b.Mass)]
+    initial = {name: x for name, x in point.items() if name.removesuffix(".speed") in bodies or name.endswith(".twist")}
+    run = md.simulate(machine, built.duration, initial)
+    assert point["n1.speed"] and [run[name][-1] for name in initial] == approx(list(initial.values()), rel=1e-5)

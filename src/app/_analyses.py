@@ -48,11 +48,11 @@ from ..analysis.symbolic._closed_form import closed_form as closed_form
 from ..analysis.vibration._campbell import Campbell as Campbell
 from ..analysis.vibration._campbell import CriticalSpeed as CriticalSpeed
 from ..analysis.vibration._campbell import campbell as campbell
+from ..analysis.vibration._levels import decibel_sum as decibel_sum
+from ..analysis.vibration._levels import decibels as decibels
+from ..analysis.vibration._levels import from_decibels as from_decibels
+from ..analysis.vibration._levels import from_sensor as from_sensor
 from ..analysis.vibration._measures import Spectrum as Spectrum
-from ..analysis.vibration._measures import decibel_sum as decibel_sum
-from ..analysis.vibration._measures import decibels as decibels
-from ..analysis.vibration._measures import from_decibels as from_decibels
-from ..analysis.vibration._measures import from_sensor as from_sensor
 from ..analysis.vibration._measures import peak as peak
 from ..analysis.vibration._measures import rms as rms
 from ..analysis.vibration._measures import spectrum as spectrum

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import MachineError, listing, suggestion
 from ...graph._echelon import Row
-from ..steady._slopes import Sparse, picking, rows_of
+from ..steady._sparse import Sparse, picking, rows_of
 from ._eigen import NormalModes
 from ._system import Anatomy, Linear, Strains
 
@@ -104,7 +104,7 @@ class Places:
 def checked_modes(chosen: Any, count: int) -> list[int]:
     for k in chosen:
         if not isinstance(k, Integral) or not 0 <= int(k) < count:
-            raise MachineError(f"There is no mode {k!r}: this machine has {count}, counted from 0. See `md.modes`.")
+            raise MachineError(f"There is no mode {k!r} among these {count}, which count from 0. See `md.modes`.")
     return [int(k) for k in chosen]
 
 

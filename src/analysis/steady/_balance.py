@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import contextlib
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,11 @@ from ...solver._switching import guess_switches
 from ._continuation import Linearized
 from ._freedom import Condition, Freedom
 from ._point import Point
-from ._slopes import Sparse, functions_of, matrix_of, padded, picking
+from ._slopes import functions_of
+from ._sparse import Sparse, matrix_of, padded, picking
+
+_FARTHEST_MOTION, _LARGEST_STATE = 1e8, 1e30
+"""In SI. A block's own state may be any signal, such as a power in watts."""
 
 
 class Crank(NamedTuple):
@@ -51,7 +56,7 @@ class Balance:
         count, width = len(program.positions), point.width
         self.loads = np.zeros(count)
         """Further forces on the coordinates."""
-        self.switches_follow = True
+        self._power_flags, self._is_forward = program.flags[point.power_switches(point.sliding_meshes())], False
 
         self._props = matrix_of([*freedom.propped, *({i: 1.0} for i in pinned)], count)
         carrying = [j for j, mode in enumerate(point.modes) if mode is not Mode.OFF and j not in idle]
@@ -132,16 +137,33 @@ class Balance:
         values = np.concatenate([rate**2 * self._masses, rate * self._masses, np.full(states, rate)])
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
-    def residuals(self, unknowns: Floats) -> Floats:
-        """Move there, and evaluate without the slopes."""
+    def has_run_away(self, unknowns: Floats) -> bool:
+        count, sizes = len(self._masses), np.abs(unknowns)
+        motions, states = sizes[: 2 * count], sizes[3 * count :][: len(self._states)]
+        return bool(motions.max(initial=0.0) > _FARTHEST_MOTION or states.max(initial=0.0) > _LARGEST_STATE)
+
+    def move(self, unknowns: Floats) -> None:
         point, memory = self._point, self._point.memory
         memory[self.cells] = unknowns[: len(self.cells)]
         memory[point.deflection_cells] = point.deflections.values(memory) - self._relaxed
-        if self.switches_follow:
-            guess_switches(point.state)
-        else:
-            point.state.peek()
+        memory[self._power_flags] = 0.0  # A gear with no load is driven forward, whatever was tried before.
+        guess_switches(point.state)
+        if self._is_forward:
+            memory[self._power_flags] = 0.0
 
+    @contextlib.contextmanager
+    def driven_forward(self) -> Iterator[None]:
+        """Gives every gear its forward efficiency, whichever way its power flows."""
+        self._is_forward = True
+        try:
+            yield
+        finally:
+            self._is_forward = False
+
+    def residuals(self, unknowns: Floats) -> Floats:
+        """Move there, and evaluate without the slopes."""
+        self.move(unknowns)
+        point, memory = self._point, self._point.memory
         values = np.concatenate([functions.values(memory) for functions in self._functions])
         residuals: Floats = self._chosen @ values + self._linear @ memory[: point.width] - self._targets
         residuals += self._propping @ unknowns

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._errors import MachineError, listing
 from ..._types import Expr, Floats
-from ...blocks._statement import Role
 from ...graph._echelon import Row
 from ...solver._plan import Mode
 from ...solver._switching import guess_switches
@@ -14,12 +15,10 @@ from ._balance import Balance, Crank
 from ._continuation import Outcome, settle
 from ._freedom import Demands, Freedom, forward_motion, freedom_of, position_ties
 from ._point import Point
-from ._slopes import functions_of
-from ._steady import along
+from ._sparse import along
 
-_NUDGE = 1e-5
-"""The acceleration, in rad/s², that settles which way power flows through a gear that carries no load."""
-_MOST_NUDGES = 3
+_NOISE, _NUDGE = 1e-14, 1e-7
+"""A loss that counts as none, and the push that stands for gaining speed, beside the terms of the machine's balance."""
 _MOST_REVERSALS = 3
 
 
@@ -41,6 +40,8 @@ class Equilibrium:
         self._active = active
         self._overrunning: set[int] = set()
         self.pinned: set[int] = set()
+        self.abandoned: set[int] = set()
+        """Those motions that were pinned only because the search gave up."""
         self.frozen: set[int] = set()
         self.prop_forces: Floats = np.zeros(len(point.names))
         self.balance: Balance
@@ -49,6 +50,7 @@ class Equilibrium:
         self.is_near = False
         """Whether the point is already all but where it belongs, as in the poses of a turn."""
         self._slips: dict[int, float] = {}
+        self._backward = False
         self._speeds: Row = {}
         self._reversals = 0
 
@@ -57,8 +59,11 @@ class Equilibrium:
 
     def find(self) -> None:
         point = self._point
-        start, discrete = point.memory.copy(), point.state.discrete()
+        start, discrete, tried = point.memory.copy(), point.state.discrete(), set[Any]()
         for _ in range((10 + len(point.names) + len(point.own_states)) * (1 + len(point.program.contacts))):
+            if (assumed := self._assumptions()) in tried:
+                break
+            tried.add(assumed)
             point.memory[:] = start
             point.state.restore(discrete)
             if self._round():
@@ -67,6 +72,11 @@ class Equilibrium:
             f"No state of {listing(point.owners[j] for j in point.program.contacts)} agrees with the forces at rest. "
             "Name their `states=`, or give an instant of a run as `about=`."
         )
+
+    def _assumptions(self) -> tuple[Any, ...]:
+        """All that a round depends on. If they come back, the search runs in a circle."""
+        sets = self._touching, self._overrunning, self.pinned, self.frozen, self._slips.items(), self._speeds.items()
+        return *map(frozenset, sets), tuple(self._active), self._backward, self._reversals
 
     def locked(self) -> set[int]:
         point, stated = self._point, self.demands.stated
@@ -92,40 +102,58 @@ class Equilibrium:
 
         pinned = [i for i in freedom.turning if i in self.pinned]
         self.balance = balance = Balance(point, freedom, pinned, self.frozen, idle, self._gaps, self.crank)
-        outcome = self._solve(balance, forward)
+        outcome = self._solve(balance)
         if self._mend_stops(outcome.settled) or (outcome.settled and self._mend_freewheels(forward)):
             return False
         turning = [i for i in freedom.turning if i not in self.pinned]
         if not outcome.settled:
             self._give_way(set(balance.cells[outcome.drifting[: len(balance.cells)]].tolist()), turning)
+            self.abandoned |= self.pinned.intersection(turning if outcome.gave_up else ())
             return False
         self.prop_forces = balance.prop_forces(outcome.unknowns)
-        return not (self._mend_directions(turning, idle) or self._mend_engagement())
+        if self._mend_directions(turning, idle) or self._mend_engagement():
+            return False
+        is_backward = self._backward or along(forward, freedom.speeds) < 0
+        self._direct_unloaded_meshes(outcome.unknowns, {i: -x if is_backward else x for i, x in forward.items()})
+        return True
 
-    def _solve(self, balance: Balance, forward: Row) -> Outcome:
-        point = self._point
-        meshes = (j for j in point.program.contacts if point.constraints[j].role is Role.MESH_LOSS)
-        if not forward or not any(point.modes[j].slides for j in meshes):
-            return settle(balance, balance.start(), self.is_near)
-        motion = np.array([forward.get(i, 0.0) for i in range(len(point.names))])
-        motion *= -1 if motion @ point.memory[point.program.speeds] < 0 or self._slips.get(-1) else 1
-        lead = next(iter(np.flatnonzero(motion)))
-        nudge = -_NUDGE * (point.mass_matrix(point.equations.slopes(point.memory)) @ motion)
-        nudge[lead] -= nudge @ motion / motion[lead]
-        switches = functions_of(point.program, point.program.watched[: len(point.program.switch_guards)])
-        unknowns = balance.start()
-        for _ in range(_MOST_NUDGES):
-            balance.loads, balance.switches_follow = nudge.copy(), True
-            if not (outcome := settle(balance, unknowns, self.is_near)).settled:
-                break
-            nudged, balance.loads[:], balance.switches_follow = switches.values(point.memory), 0.0, False
-            outcome = settle(balance, outcome.unknowns, self.is_near)
-            # On a slow and heavy machine, the nudge can outweigh a true load.
-            true, noise = switches.values(point.memory), 1e-9 * np.abs(point.memory[point.program.forces]).max()
-            if not outcome.settled or not np.any((true * nudged < 0) & (abs(true) > 1e-5 * abs(nudged) + noise)):
-                break
-            nudge, unknowns = nudge / 1000, outcome.unknowns
+    def _solve(self, balance: Balance) -> Outcome:
+        """Driven backward, a self-locking gear can make the inertia negative, and lead the search astray.
+
+        A second one then comes near the root with all gears driven forward, where no inertia forces are left.
+        """
+        start = balance.start()
+        outcome = settle(balance, start, self.is_near)
+        if outcome.settled or not self._point.sliding_meshes():
+            return outcome
+        with balance.driven_forward():
+            near = settle(balance, start)
+        if near.settled and (second := settle(balance, near.unknowns, near=True)).settled:
+            return second
+        balance.move(outcome.unknowns)
         return outcome
+
+    def _direct_unloaded_meshes(self, root: Floats, way: Row) -> None:
+        """Let power flow through each gear that carries no load as it would if the machine gained speed this `way`."""
+        point, balance = self._point, self.balance
+        meshes = point.sliding_meshes()
+        if not meshes or not way:
+            return
+        motion, rows = np.array([way.get(i, 0.0) for i in range(len(point.names))]), point.rows()
+        size = balance.at(root).sizes[: len(motion)] @ np.abs(motion)
+        losses = point.values(point.laws(j).sliding for j in meshes)
+        unloaded = [j for j, x in zip(meshes, losses, strict=True) if abs(x * along(rows[j], way)) <= _NOISE * size]
+        momenta = point.mass_matrix(point.equations.slopes(point.memory)) @ motion
+        if not unloaded or not (inertia := momenta @ motion) > 0:
+            return
+
+        memory, discrete, lead = point.memory.copy(), point.state.discrete(), np.flatnonzero(motion)[0]
+        balance.loads[:] = -_NUDGE * size / inertia * momenta
+        balance.loads[lead] += _NUDGE * size / motion[lead]
+        settle(balance, root, near=True)
+        nudged, balance.loads[:], point.memory[:] = point.state.discrete().flags, 0.0, memory
+
+        point.state.restore(discrete.with_flags({k: nudged[k] for k in point.power_switches(unloaded)}))
 
     def _give_way(self, drifting: set[int], turning: list[int]) -> None:
         """Pin a motion that runs away, or else freeze a state that does."""
@@ -148,13 +176,13 @@ class Equilibrium:
                 "none that the machine reaches. Give an angle, a position or a speed to hold with `about=`, or an "
                 "instant of a run."
             )
-        self._slips.clear()
+        self._slips, self._backward = {}, False
 
     def _mend_stops(self, settled: bool) -> bool:
         """Close a stop that was passed, or open one that does not push."""
         point, active = self._point, self._point.active()
         stops = [j for j in self._gaps if not point.laws(j).engages and j not in self.demands.stated]
-        depths = functions_of(point.program, [self._gaps[j] for j in stops]).values(point.memory)
+        depths = point.values([self._gaps[j] for j in stops])
         for j, depth in zip(stops, depths, strict=True):
             push = point.memory[point.program.forces[j]] * (1 if point.laws(j).upper is None else -1)
             passed = j not in self._touching and active[j] and abs(depth) > 1e-9
@@ -173,7 +201,7 @@ class Equilibrium:
             one_way = (laws.upper is None) != (laws.lower is None)
             if one_way and point.modes[j] is Mode.HELD and j not in self._gaps and j not in self.demands.stated:
                 side, limit = (1, laws.lower) if laws.upper is None else (-1, laws.upper)
-                room = side * (forces[j] - functions_of(point.program, [limit]).values(point.memory)[0])
+                room = side * (forces[j] - point.values([limit])[0])
                 backstop = len(rows[j]) == 1 and side * along(rows[j], forward) < 0
                 if room < -noise or (backstop and self._may_turn and side * forces[j] <= noise):
                     self._overrunning.add(j)
@@ -190,7 +218,8 @@ class Equilibrium:
         speeds, rows = dict(enumerate((found * (np.abs(found) > 1e-9)).tolist())), point.rows()
         slips = {j: along(rows[j], speeds) for j in point.program.contacts if point.modes[j].slides}
         wrong = [j for j, slip in slips.items() if j not in idle and slip * point.modes[j].sign < 0]
-        overhauled = turning[0] == 0 and speeds[0] < 0 and _motor_power(point) <= 0
+        # Without motors, any torque is the machine's drive.
+        overhauled = turning[0] == 0 and speeds[0] < 0 and (power := point.motor_power()) is not None and power <= 0
         if not wrong and not overhauled:
             return False
         self._reversals += 1
@@ -203,9 +232,9 @@ class Equilibrium:
 
         if self._reversals > _MOST_REVERSALS or (overhauled and not wrong):
             self.pinned.add(0 if overhauled else max(turning, key=wavering))
-            self._slips, self._reversals = {}, 0
+            self._slips, self._backward, self._reversals = {}, False, 0
         else:
-            self._slips = slips | {-1: float(speeds[0] < 0)}
+            self._slips, self._backward = slips, speeds[0] < 0
         return True
 
     def _mend_engagement(self) -> bool:
@@ -213,6 +242,8 @@ class Equilibrium:
         now = self._point.active()
         now = [self._active[j] if j in self._gaps else active for j, active in enumerate(now)]
         changed, self._active = now != self._active, now
+        if changed:  # What ran away before may now find its rest.
+            self.pinned.clear()
         return changed
 
 
@@ -225,28 +256,14 @@ def _gaps(point: Point) -> dict[int, Expr]:
     return {
         j: by_flag[flag]
         for j in point.program.contacts
-        if point.laws(j).upper is None or point.laws(j).lower is None
+        if point.is_one_way(j)
         for flag in e.constraints[j].when.free_symbols & by_flag.keys()
     }
 
 
-def _motor_power(point: Point) -> float:
-    """What the prime movers supply; infinite if there are none, since any torque is then the machine's drive."""
-    e = point.model.equations
-    motors = [name for name, block in point.layout.blocks.items() if block.prime_mover]
-    if not motors:
-        return np.inf
-    powers = [force * e.motions[i].speed for name in motors for i, force in e.block_forces[name].items()]
-    return float(functions_of(point.program, powers).values(point.memory).sum())
-
-
 def _undefined(point: Point) -> MachineError:
     callbacks, e = point.model.callbacks, point.model.equations
-    blocks = [
-        block
-        for block, forces in e.block_forces.items()
-        if not np.isfinite(functions_of(point.program, forces.values()).values(point.memory)).all()
-    ]
+    blocks = [block for block, forces in e.block_forces.items() if not np.isfinite(point.values(forces.values())).all()]
     return (callbacks and callbacks.error()) or MachineError(
         f"The equations of {listing(blocks or point.layout.blocks)} give no finite number at this operating point. "
         "Check the range of its formulas, or choose another point with `about=`."

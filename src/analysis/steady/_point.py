@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._errors import MachineError
-from ..._types import Floats
+from ..._types import Expr, Floats
 from ...blocks._statement import Friction, Role
 from ...graph._echelon import Echelon, Row, curved
+from ...graph._layout import Layout
+from ...solver._initial import assemble
 from ...solver._model import Model
 from ...solver._plan import Mode, Plan
-from ._slopes import InterpretedState, Sparse, cell_count, functions_of, matrix_of
-from ._steady import STATES
+from ...solver._switching import guess_switches
+from ._setup import STATES, active_in, formulas_in, mean_model, settle_inputs
+from ._slopes import InterpretedState, cell_count, functions_of
+from ._sparse import Sparse, matrix_of
 
 
 class Point:
@@ -44,6 +49,15 @@ class Point:
         self.deflection_cells = [cell for cell, state in states if state.position is not None]
         self.deflections = functions_of(program, [s.position for _, s in states if s.position is not None])
 
+    @classmethod
+    def assembled(cls, layout: Layout, settings: Mapping[str, Any]) -> Point:
+        """The mean machine in its starting pose, with its inputs where they settle."""
+        point = cls(mean_model(layout, formulas_in(settings)))
+        settle_inputs(point.state, settings)
+        assemble(point.state, {})
+        guess_switches(point.state)
+        return point
+
     def copy(self) -> Point:
         other = Point(self.model)
         other.memory[:] = self.memory
@@ -64,15 +78,32 @@ class Point:
         assert laws is not None
         return laws
 
+    def is_one_way(self, j: int) -> bool:
+        return self.laws(j).upper is None or self.laws(j).lower is None
+
     def sliding(self, j: int, slip: float) -> Mode:
         """The mode of a contact that slides with this slip: forward at zero, unless it blocks that way."""
         laws = self.laws(j)
         return Mode.BACKWARD if laws.upper is None or (slip < 0 and laws.lower is not None) else Mode.FORWARD
 
     def active(self) -> list[bool]:
-        """Whether each constraint acts at all."""
-        active: list[bool] = (self.program.whens(self.memory) > 0.5).tolist()
-        return active
+        return active_in(self.state)
+
+    def values(self, expressions: Iterable[Expr]) -> Floats:
+        return functions_of(self.program, expressions).values(self.memory)
+
+    def motor_power(self) -> float | None:
+        """What the prime movers give to their shafts, if there are any."""
+        e, motors = self.model.equations, self.motors()
+        powers = (force * e.motions[i].speed for name in motors for i, force in e.block_forces[name].items())
+        return float(self.values(powers).sum()) if motors else None
+
+    def motors(self) -> list[str]:
+        return [name for name, block in self.layout.blocks.items() if block.prime_mover]
+
+    def is_controlled(self) -> bool:
+        """Whether a block without ports, such as a controller, has states."""
+        return any(not self.layout.blocks[name.rpartition(".")[0]].ports for name in self.own_states.values())
 
     def rows(self) -> list[Row]:
         """Each constraint's weights on the speeds, less those that are rounding, as in a link that lies flat."""
@@ -99,12 +130,23 @@ class Point:
                     ranks[self.owners[j]] = min(rank, ranks.get(self.owners[j], 2))
         return {name: STATES[rank] for name, rank in ranks.items()}
 
+    def sliding_meshes(self) -> list[int]:
+        """The losses of transmissions that act here."""
+        return [j for j in self.program.contacts if self.constraints[j].role is Role.MESH_LOSS and self.modes[j].slides]
+
+    def power_switches(self, meshes: Sequence[int]) -> list[int]:
+        """Those that say which way power flows through these meshes. They are off while it flows forward."""
+        read = set().union(*(self.laws(j).sliding.free_symbols for j in meshes))
+        forces = {constraint.force for constraint in self.constraints} if meshes else set()
+        switches = enumerate(self.model.equations.switches)
+        return [k for k, switch in switches if switch.flag in read and switch.argument.free_symbols & forces]
+
     def unloaded_meshes(self, tolerance: float) -> set[int]:
-        """The sliding losses of transmissions whose laws give no force here, as a part of the largest force."""
-        meshes = [j for j in self.program.contacts if self.constraints[j].role is Role.MESH_LOSS]
-        losses = functions_of(self.program, [self.laws(j).sliding for j in meshes]).values(self.memory)
+        """Those whose laws give no force here, as a part of the largest force."""
+        meshes = self.sliding_meshes()
+        losses = self.values(self.laws(j).sliding for j in meshes)
         noise = 1e-12 + tolerance * np.abs(self.memory[self.program.forces]).max(initial=0.0)
-        return {j for j, loss in zip(meshes, losses, strict=True) if self.modes[j].slides and abs(loss) <= noise}
+        return {j for j, loss in zip(meshes, losses, strict=True) if abs(loss) <= noise}
 
     def enforced(self, rows: Sequence[Row]) -> list[int]:
         """The constraints that hold, less those that repeat stronger ones."""
@@ -126,8 +168,7 @@ class Point:
         return [j for j, mode in enumerate(self.modes) if mode is Mode.HELD]
 
     def _softness(self, j: int) -> float:
-        laws = self.laws(j)
-        if laws.upper is None or laws.lower is None:
+        if self.is_one_way(j):
             return 1e-9
-        limits: Floats = functions_of(self.program, [laws.upper, laws.lower]).values(self.memory)
+        limits = self.values([self.laws(j).upper, self.laws(j).lower])
         return 1 / (abs(limits.item(0) - limits.item(1)) + 1e-12)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError
+from ..._limits import check_count
 from ..._types import Floats
 from ..._units import listed, to_si
 from ...blocks._block import Parameter
@@ -86,8 +87,7 @@ def variants_of(machine: Machine, parameters: Any, samples: int | None, seed: in
 
 
 def _check_count(count: int) -> None:
-    if count > _MOST_VARIANTS:
-        raise MachineError(f"{count:,} variants are more than the limit of {_MOST_VARIANTS:,}. Take fewer `samples=`.")
+    check_count(count, _MOST_VARIANTS, "The sweep has {} variants", "Give fewer values, or draw some `samples=`.")
 
 
 def _in_si(declared: Parameter, value: Any) -> Any:

@@ -13,22 +13,23 @@ from scipy.optimize import brentq
 
 from ..._errors import MachineError, listing, warn
 from ..._limits import MOST_HARMONICS
+from ..._stored import Stored
 from ..._types import Floats
 from ..._units import to_si_array
-from ...display._summary import Printable, Summary, Table, number, quantity
+from ...display._summary import Printable, Summary, Table, as_html, number, quantity
 from ...graph._layout import find_block, find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..linear._modes import modes
+from ..steady._setup import checked_states
 from ._excitation import CLOCK, lasting_state
 from ._gearing import Gearing
-from ._measures import Stored
 
 _POINTS = 41
 
 
 class CriticalSpeed(NamedTuple):
-    """At `speed`, in rad/s, an `order` of `block` meets a `mode`, which is counted from 1 as `modes` lists them."""
+    """At `speed`, in rad/s, an `order` of `block` meets a `mode`, which is its place in the result of `modes`."""
 
     speed: float
     frequency_hz: float
@@ -41,6 +42,14 @@ class CriticalSpeed(NamedTuple):
             f"At {quantity(self.speed, 'rad/s')}, order {number(self.order)} of {self.block!r} meets "
             f"mode {self.mode}, of {number(self.frequency_hz)} Hz"
         )
+
+    def _repr_html_(self) -> str:
+        return as_html([_table([self])])
+
+
+def _table(speeds: Sequence[CriticalSpeed]) -> Table:
+    rows = [[c.block, c.order, c.mode, c.frequency_hz, c.speed] for c in speeds]
+    return Table(["block", "order", "mode", ("frequency", "Hz"), ("speed", "rad/s")], rows)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,11 +77,9 @@ class Campbell(Printable, Stored):
 
     def _summary(self) -> Summary:
         span = " to ".join(quantity(speed, "rad/s") for speed in self.speeds[[0, -1]])
-        rows = [[c.block, c.order, c.mode, c.frequency_hz, c.speed] for c in self.critical_speeds]
-        table = Table(["block", "order", "mode", ("frequency", "Hz"), ("speed", "rad/s")], rows)
         return [
             f"Critical speeds of {self.at!r} in {self.name!r}, from {span}",
-            table if rows else "None in this range.",
+            _table(self.critical_speeds) if self.critical_speeds else "None in this range.",
         ]
 
 
@@ -80,7 +87,7 @@ def turning_port(machine: Machine, at: str) -> str:
     """The name under which the port has its signals."""
     layout = layout_of(machine)
     port = find_port(layout.blocks, at)
-    layout.node_of(at)
+    layout.node_of(at)  # Refuses a port on the ground.
     if is_translating(layout.blocks, port):
         raise MachineError(f"{at!r} translates, so it has no turns to count orders in. Choose a shaft.")
     block, key = find_block(layout.blocks, port)
@@ -112,9 +119,7 @@ def campbell(
     if min(further, default=1) <= 0:
         raise MachineError(f"`orders` cannot be {orders!r}. Give values above 0.")
 
-    if not isinstance(states, Mapping | None):
-        raise MachineError(f"`states` cannot be {states!r}. Give a dictionary, such as {{'clutch': 'slipping'}}.")
-    gearing = _gearing(machine, states or {})
+    gearing = _gearing(machine, checked_states(states))
     turning, fixed = _orders(gearing, at, int(harmonics))
 
     @functools.cache
@@ -124,11 +129,7 @@ def campbell(
     grid = np.linspace(given.min(), given.max(), _POINTS)
     # At a standstill contacts may hold, and a machine has other modes than just above it.
     moving = np.where(grid == 0, 1e-6 * grid.sum() / _POINTS, grid).tolist()
-    probes = [natural(speed) for speed in moving[:: _POINTS // 4]]
-    if len({len(probe) for probe in probes}) > 1:
-        raise MachineError(f"The number of modes of {machine.name!r} changes with the speed. Give a narrower range.")
-    is_constant = np.allclose(probes, probes[0], rtol=1e-9, atol=0)
-    frequencies = np.array([probes[0] if is_constant else natural(speed) for speed in moving])
+    frequencies, is_constant = _frequencies(machine.name, natural, moving)
 
     if further:
         turning[port] = _distinct([*turning.get(port, ()), *further])
@@ -137,14 +138,26 @@ def campbell(
             f"No block of {machine.name!r} excites an order of {at!r}. Give some, as in `orders=[1, 2]`."
         )
     found = [
-        CriticalSpeed(speed, abs(speed) * order / math.tau, mode + 1, order, block)
+        CriticalSpeed(speed, abs(speed) * order / math.tau, mode, order, block)
         for block, own in turning.items()
         for order in own
         for mode, column in enumerate(frequencies.T)
-        for speed in _crossings(grid, column, order, None if is_constant else natural, mode)
+        for speed in _crossings(
+            grid if is_constant else np.array(moving), column, order, None if is_constant else natural, mode
+        )
     ]
     found.sort(key=lambda critical: abs(critical.speed))
     return Campbell(machine.name, port, grid, frequencies, turning, fixed, found)
+
+
+def _frequencies(name: str, natural: Callable[[float], Floats], moving: list[float]) -> tuple[Floats, bool]:
+    """A row for each speed, and whether they are all the same, as judged at five of the speeds."""
+    probes = [natural(speed) for speed in moving[:: _POINTS // 4]]
+    if all(hz.shape == probes[0].shape and np.allclose(hz, probes[0], rtol=1e-9, atol=0) for hz in probes):
+        return np.tile(probes[0], (len(moving), 1)), True
+    if any(natural(speed).shape != probes[0].shape for speed in moving):
+        raise MachineError(f"The number of modes of {name!r} changes with the speed. Give a narrower range.")
+    return np.array([natural(speed) for speed in moving]), False
 
 
 def _crossings(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError, listing, suggestion, warn
+from ..._stored import Stored
 from ..._types import Floats
 from ..._units import positive, to_si_array
 from ...display._summary import Printable, Summary, Table, Value, quantity
@@ -16,7 +17,7 @@ from ...graph._equations import Equations
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ._campbell import turning_port
-from ._measures import Spectrum, Stored
+from ._measures import Spectrum
 from ._periodic import steady_period
 
 
@@ -44,7 +45,7 @@ class VibratoryTorque(Printable, Stored):
 
     def order(self, signal: str, order: float) -> Floats:
         """The amplitude of one order of `at` alone, at each speed."""
-        self[signal]
+        self[signal]  # Refuses an unknown name.
         order, spectra = positive(order, "", "The `order`"), self._spectra[signal]
         lines = [np.isclose(spectrum.orders, order, rtol=1e-4, atol=0) for spectrum in spectra]
         if not any(line.any() for line in lines) or any(order > 1.0001 * each.orders[-1] for each in spectra):
@@ -118,5 +119,6 @@ def vibratory_torque(
 def _loads(machine: Machine, e: Equations) -> list[str]:
     elastic = dict.fromkeys(own.name.rpartition(".")[0] for own in e.states if own.position is not None)
     blocks = elastic or [name for name, block in machine.blocks.items() if block.prime_mover]
-    candidates = ([f"{block}.{end}" for end in ("torque", "force", "b.torque", "b.force")] for block in blocks)
-    return [name for own in candidates for name in [name for name in own if name in e.signals][:1]]
+    ends = ("torque", "force", "b.torque", "b.force")
+    firsts = (next((f"{block}.{end}" for end in ends if f"{block}.{end}" in e.signals), None) for block in blocks)
+    return [name for name in firsts if name is not None]
