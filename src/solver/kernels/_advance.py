@@ -127,7 +127,7 @@ def _step_factor(s: Any, error: float) -> float:
 
 @helper
 def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
-    start = t
+    start, until = t, s.end
     while t < s.end:
         if s.steps >= s.budget or (not s.times and s.sample_count + MOST_SAMPLES_PER_STEP + 2 > s.capacity):
             return PAUSED, t
@@ -136,7 +136,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         if not s.stiff and (s.steps >= s.radius_due or min(s.step, REACH / s.radius) > 3 * s.radius_step):
             estimate_radius(e, s, t)
         s.step = min(s.step, s.longest, math.inf if s.stiff else REACH / s.radius)
-        later = s.end if t + 1.01 * s.step >= s.end else t + s.step
+        later = until if t + 1.01 * s.step >= until else t + s.step
         h = later - t
         s.measuring = not e.fused or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
         error = invoke(s.attempt, (e, s, t, h))
@@ -149,7 +149,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
                 return FAILED, t
             continue
         if not (s.stiff and 1 <= factor <= 1.2):
-            s.step = max(h * factor, s.step if unavoidable or (later == s.end and factor >= 1) else 0.0)
+            s.step = max(h * factor, s.step if unavoidable or (later == until and factor >= 1) else 0.0)
 
         if later == s.end:
             note_stops(e, s)
@@ -164,6 +164,11 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         if (near or wanted) and not s.stiff:
             invoke(s.interpolate, (e, s, t, h))
         theta = invoke(s.cross, (e, s, t, h)) if near else 2.0
+        if 1e-3 < theta < 0.1 and error > 1e-6 and until == s.end and t + theta * h > t:
+            until = t + 1.05 * theta * h  # The error was judged by what lies past the crossing, and never happens.
+            _restart(e, s, t)
+            continue
+        until = s.end
         if theta <= 1:
             crossing = t + theta * h
             later = min(later, crossing if crossing - t >= theta * h else np.nextafter(crossing, math.inf))
