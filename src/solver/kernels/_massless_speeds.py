@@ -33,12 +33,17 @@ def balance_massless(e: Any) -> float:
         if fresh:
             for j in range(n):
                 speed, own = m[cells[j]], m[cells[j] + to_pace]
-                nudge = own * min(1e-6 * scale + 1e-6, max(0.1 * last, 1e-6 * abs(speed) / own, 1e-13))
-                m[cells[j]] = speed + nudge
-                balance(e)
-                m[cells[j]] = speed
-                for i in range(n):
-                    jacobian[i * n + j] = (m[mixed[i]] - base[i]) / nudge
+                nudge = own * min(1e-6 * scale + 1e-6, max(0.1 * last, 1e-8 * abs(speed) / own, 1e-13))
+                for _ in range(4):  # Far from balance, the slope of a weak damper is lost in a strong force.
+                    m[cells[j]] = speed + nudge
+                    balance(e)
+                    m[cells[j]], is_lost = speed, True
+                    for i in range(n):
+                        jacobian[i * n + j] = (m[mixed[i]] - base[i]) / nudge
+                        is_lost = is_lost and abs(m[mixed[i]] - base[i]) <= 1e-12 * abs(base[i])
+                    if not is_lost or last < math.inf:
+                        break
+                    nudge *= 1e3
             factor(jacobian, order, n)
             free.factored = 1
             balance(e)
@@ -46,7 +51,11 @@ def balance_massless(e: Any) -> float:
         size = 0.0
         for i in range(n):
             size += abs(step[i]) / m[cells[i] + to_pace]
-        if size <= 1e-14 * scale or (fresh and 0.7 * last < size <= 1e-8 * scale + 1e-12):
+        if size <= 1e-14 * scale + 1e-30:
+            for i in range(n):  # It changes no force, but a stiff spring would add it up.
+                m[cells[i]] -= step[i]
+            return 0.0
+        if fresh and 0.7 * last < size <= 1e-8 * scale + 1e-12:
             return 0.0
         if fresh and last <= 1e-10 * scale and not math.isfinite(size):  # So near that the slope is lost in rounding.
             free.factored = 0
