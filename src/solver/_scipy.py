@@ -41,6 +41,8 @@ class SciPyIntegrator(Integrator):
 
     def _step(self) -> int:
         state, fields, size = self.state, self.fields, len(self.cells)
+        longest = min(fields.longest, np.inf if fields.stiff else self._longest_explicit_step())
+        fields.step = min(fields.step, longest)
         start, end = state.time, min(fields.end, state.time + _STEPS_PER_CALL * fields.step)
         stepping.begin(state.engine.fields, self.fields)
         y = np.concatenate([state.memory[self.cells], np.zeros(state.engine.fields.guard_count)])
@@ -59,7 +61,7 @@ class SciPyIntegrator(Integrator):
                 method="Radau" if fields.stiff else "DOP853",
                 rtol=max(fields.rtol / 10, 3e-14),
                 atol=np.maximum(self.work[accuracy.ALLOWED, : len(y)] / 10, floors),
-                max_step=min(fields.longest, np.inf if fields.stiff else self._longest_explicit_step()),
+                max_step=longest,
                 events=event,
                 dense_output=True,
             )
