@@ -8,7 +8,7 @@ import symengine as se
 
 from .._formulas import partial
 from .._types import Expr
-from ..blocks._statement import TIME
+from ..blocks._statement import TIME, ZERO
 from ._cells import Cells, input_symbols, symbols_in
 from ._gearing import Gearing
 
@@ -37,13 +37,18 @@ def sizes_of(cells: Cells, gearing: Gearing, guards: Sequence[Expr]) -> list[Exp
 
 
 def force_terms(cells: Cells, gearing: Gearing) -> tuple[list[Expr], list[Expr], list[Expr]]:
-    """What the size of the forces is taken from: each coordinate's inertia, the dampings, and the forces themselves."""
+    """What the size of the forces is taken from: each coordinate's inertia, the dampings, and the forces themselves.
+
+    An inertia counts only if a constraint can bring it the rounding of another's acceleration.
+    """
     e, at = cells.equations, cells.arguments
     paces = {motion.speed: at[cell] for motion, cell in zip(e.motions, cells.paces, strict=False)}
     acting = dict.fromkeys(zip(e.force_terms, e.force_speeds, strict=True))
     terms = list(dict.fromkeys(term * gearing.symbol_for(speed) for term, speed in acting if term != 0))
+    tied = set().union(*(speeds for c in e.constraints if len(speeds := c.slip.free_symbols & paces.keys()) > 1))
     inertias = [
-        partial(row, m.acceleration) * paces[m.speed] ** 2 for row, m in zip(e.balances, e.motions, strict=True)
+        partial(row, m.acceleration) * paces[m.speed] ** 2 if m.speed in tied else ZERO
+        for row, m in zip(e.balances, e.motions, strict=True)
     ]
     dampings = dict.fromkeys(partial(term, v) * paces[v] for term in terms for v in term.free_symbols & paces.keys())
     return inertias, list(dampings), terms
