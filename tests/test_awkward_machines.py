@@ -1,10 +1,11 @@
 """Small machines with exact answers, one for each kind of fault that random machines have shown."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
-from helpers import balances, final, line
+from helpers import balances, events, final, line
 from pytest import approx
 
 import machdyn as md
@@ -158,3 +159,55 @@ def test_a_brake_keeps_its_breakaway_while_the_servo_that_pulls_at_it_gives_way(
     machine.connect("m", "d.input").connect(ports[0], "left", "l").connect(ports[1], "right", "r")
     run = md.simulate(machine, 2)
     assert (final(run, "l.speed"), final(run, "r.speed")) == approx((0, 0.0005))
+
+
+def in_each_order(parts, *joints):
+    for order in itertools.permutations(parts):
+        machine = md.Machine().add(*order)
+        for ports in joints:
+            machine.connect(*ports)
+        yield machine
+
+
+def test_a_limiter_that_can_break_a_friction_away_does_not_slip_first():
+    """It holds 5 N·m and slides at 3. The friction beyond it, on a node without inertia, holds and slides at 4."""
+    parts = b.Servo("m", inertia=1, max_torque=10, speed=md.step(9, at=0.5)), b.Friction("f", torque=4)
+    for ends in ("ab", "ba"):
+        joints = ("m.shaft", f"t.{ends[0]}"), (f"t.{ends[1]}", "f.shaft")
+        for machine in in_each_order([*parts, b.TorqueLimiter("t", torque=3, breakaway=5)], *joints):
+            assert final(md.simulate(machine, 1), "f.speed") == approx(3)
+
+
+def test_a_worm_lowers_a_load_rather_than_wedge_it_off_a_brake():
+    """As a wedge, the worm could stay at rest with 80 N·m of the load on it, and only 50 on the friction."""
+    motor, worm = b.Motor("m", inertia=0.01, torque=md.step(-4, at=0.5)), b.WormGear("w", reduction=10, efficiency=0.4)
+    load = b.Torque("load", torque=130 + md.ramp(-180, duration=0.2) + md.step(-80, at=0.5))
+    run = md.simulate(line(motor, worm, b.Flywheel("wheel", inertia=400), b.Friction("f", torque=100), load), 1.5)
+    assert final(run, "wheel.speed") == approx(-(0.4 * 10 * 4 + 130 - 100) / (400 + 0.4 * 100 * 0.01))
+
+
+def test_a_belt_that_steps_up_a_hundredfold_locks():
+    belt = b.Belt("belt", speed_ratio=90, slip_torque=1)
+    run = md.simulate(line(b.Motor("m", speed=1), belt, b.Flywheel("f", inertia=0.01)), 1, {"f.speed": 0})
+    assert events(run, "belt") == [(0, "slip"), (approx(0.9), "stick")]
+
+
+def test_the_interpolant_of_a_step_is_not_spoiled_by_what_lies_past_an_event():
+    """Past the stop of the wheel, the fan's torque has a kink. The servo's command lets the step grow long."""
+    servo = b.Servo("m", inertia=5, max_torque=0.35, speed=3)
+    brake = b.Brake("brake", torque=4.5, engage=md.step(1, at=0.16))
+    run = md.simulate(line(servo, b.Load("fan", torque=0.07, at_speed=1), b.Friction("oil", viscous=0.06), brake), 1.6)
+    assert abs(run.energy.residual) < 1e-7 * run.energy.supplied
+
+
+def test_a_light_servo_beside_a_heavy_wheel_draws_only_while_it_drives():
+    """Catching up at first takes a great acceleration, which is no measure of the rounding in the wheel's forces."""
+    servo = b.Servo("m", inertia=1e-6, max_torque=1e6, speed=md.sine(1, hz=1))
+    gap = b.Shaft("gap", stiffness=1e-6, backlash=9)
+    run = md.simulate(line(b.Torque("t", torque=-10), servo, gap, b.Flywheel("f", inertia=1e5)), 1, {"m.speed": 1e-3})
+    assert run.energy.supplied_by_block["m"] == approx(10 / math.pi, rel=1e-5)
+
+
+def test_scipy_changes_to_its_stiff_method():
+    machine = line(b.Motor("m", inertia=1e-6, torque=md.ramp(1e3, duration=1)), b.Friction("oil", viscous=1e3))
+    assert final(md.simulate(machine, 1, backend="scipy"), "m.speed") == approx(1)

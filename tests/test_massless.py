@@ -100,3 +100,15 @@ def test_a_massless_fan_on_an_undamped_shaft_starts_and_comes_to_rest(stiffness)
     run = md.simulate(machine, md.Cycle(md.Phase("on", 10, {"m.torque": 3.5}), md.Phase("off", 10, {"m.torque": 0})))
     assert (final(run.phases["on"], "fan.speed"), final(run, "fan.speed")) == approx((5, 0), abs=1e-6)
     assert balances(run)
+
+
+def test_a_brake_beyond_a_weaker_clutch_stops_a_node_at_once():
+    """The damper then fixes the speed ahead of the clutch, and nothing that of the braked node."""
+    parts = b.Motor("m", speed=3), b.Shaft("s", stiffness=1e-9, damping=2), b.Clutch("c", torque=1)
+    run = md.simulate(line(*parts, b.Brake("brake", torque=5, engage=md.step(1, at=0.5))), 1)
+    assert [final(run, "c.slip"), final(run, "brake.slip")] == approx([2.5, 0])
+
+
+def test_a_weak_damper_is_seen_beside_a_strong_clutch():
+    parts = b.Flywheel("f", inertia=1), b.Clutch("c", torque=2e5), b.Friction("oil", viscous=1e-5)
+    assert final(md.simulate(line(*parts), 1, {"f.speed": 1}), "oil.speed") == approx(math.exp(-1e-5), rel=1e-9)

@@ -105,9 +105,7 @@ class Plan:
         first = int(program.speeds[0]) if len(program.speeds) else 0
 
         def strength(j: int) -> tuple[Role, bool, bool]:
-            laws = constraints[j].friction
-            slips_both_ways = laws is not None and laws.upper is not None and laws.lower is not None
-            return constraints[j].role, slips_both_ways, j in program.leaders
+            return constraints[j].role, j in program.two_way, j in program.leaders
 
         echelon: Echelon[int] = Echelon(tolerance=1e-9)
         self.redundant: dict[int, dict[int, float]] = {}

@@ -75,6 +75,10 @@ class Program(Cells):
         numbered = list(enumerate(self.equations.constraints))
         coordinates = {motion.speed: i for i, motion in enumerate(self.equations.motions)}
         self.contacts = [j for j, c in numbered if c.friction is not None]
+        self.two_way = {
+            j for j, c in numbered if (own := c.friction) and own.upper is not None and own.lower is not None
+        }
+        """The contacts that can slip either way."""
         self.closing = [j for j, c in numbered if c.closes_loop]
         self.position_drives = [j for j, c in numbered if c.role is Role.DRIVE and c.position is not None]
         self.leaders = {j: coordinates[c.leader] for j, c in numbered if c.leader in coordinates}
@@ -120,6 +124,18 @@ class Program(Cells):
     @functools.cached_property
     def slip_rates(self) -> Interpreted:
         return self.interpreted([self.equations.rate_of(self.equations.constraints[j].slip) for j in self.contacts])
+
+    @functools.cached_property
+    def loss_switches(self) -> dict[int, list[int]]:
+        """For the loss of each transmission, the switches that say which of its sides drives."""
+        e = self.equations
+        laws = {j: c.friction for j, c in enumerate(e.constraints) if c.friction and c.role is Role.MESH_LOSS}
+        meshes = {symbol: j for j, own in laws.items() for symbol in (own.direction, own.at_rest)}
+        found: dict[int, list[int]] = {j: [] for j in laws}
+        for k, switch in enumerate(e.switches):
+            for j in {meshes[symbol] for symbol in switch.argument.free_symbols & meshes.keys()}:
+                found[j].append(k)
+        return found
 
     @functools.cached_property
     def clusters(self) -> list[int]:

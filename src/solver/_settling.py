@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from ._closure import close_loops
 from ._guards import slack, watch
 from ._plan import Mode
 from ._state import State
-from ._switching import SNAP_TIME, Jump, Search
+from ._switching import Search
+from ._trial import SNAP_TIME, Jump
 from .kernels._trials import IMPACT_TIME
 
 _MOST_STAGES = 100
+_HAIR = 1e-11
 
 
 def settle(state: State, replan: bool = False) -> list[int]:
@@ -31,18 +34,20 @@ def settle(state: State, replan: bool = False) -> list[int]:
     """
     goals: dict[int, float] = {}
     kicked: dict[int, float] = {}  # With the slip at which each arrived.
+    struck: dict[int, None] = {}
     owed: dict[int, float] = {}
     giving: dict[int, float] = {}
     for _ in range(_MOST_STAGES):
         jump = _search(state, goals, replan)
         if jump is None:
-            if owed and (giving := {j: work for j, work in owed.items() if work > 0 and state.modes[j] is Mode.HELD}):
+            if giving := {j: work for j, work in owed.items() if work > 0 and _touches(state, j, kicked[j])}:
                 goals, owed = {j: -2 * kicked[j] for j in giving}, {}
                 continue
             state.keep_sizes()
             _check_positions(state)
-            return list(kicked)
+            return list(struck)
         kicked = {j: _slip(state, j) for j in jump.goals} | kicked
+        struck |= dict.fromkeys(j for j in jump.goals if _carries_impulse(state, j))
         giving = {j: work for j, work in giving.items() if jump.goals.get(j)}
         complete, works = _carry(state, jump, giving)
         goals = {} if complete else dict(jump.goals)
@@ -70,6 +75,18 @@ def _search(state: State, goals: dict[int, float], replan: bool) -> Jump | None:
     state.restore(before)
     state.memory[state.program.speeds] = speeds
     return Search(state, {}).run(replan)
+
+
+def _touches(state: State, j: int, arrival: float) -> bool:
+    """Whether a contact that was struck has yet to part. It rebounds even if finite forces are about to part it."""
+    slip = state.memory[state.program.contact_guards[j][0].value]
+    return state.modes[j] is not Mode.OFF and bool(abs(slip) < abs(arrival))
+
+
+def _carries_impulse(state: State, j: int) -> bool:
+    """Not so one that only takes nodes without inertia along, while an impact goes on elsewhere."""
+    program, memory = state.program, state.memory
+    return bool(abs(memory[program.forces[j]]) * memory[program.gearing.of_constraints[j]] > 1e-14 * state.sizes[1])
 
 
 def _slip(state: State, j: int) -> float:
@@ -125,15 +142,14 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
 
     impulses = {j: span * float(memory[program.forces[j]]) for j in jump.goals}
     slips = {j: (_slip(state, j), goal - _slip(state, j)) for j, goal in jump.goals.items()}
-    before, after, fraction = np.maximum(slack(state), 0), move(1.0), 1.0
-    if np.any(after < 0):
-        fraction = min(1.0, float(np.min(before[after < 0] / (before - after)[after < 0])) + 1e-11)
+    fraction = _first_violation(np.maximum(slack(state), 0), move)
     for j, work in owed.items():
         linear, square = -impulses[j] * slips[j][0], -impulses[j] * slips[j][1] / 2
-        if linear + square > work:
-            fraction = min(fraction, 2 * work / (linear + math.sqrt(linear**2 + 4 * square * work)))
-    if fraction < 1:
-        move(fraction)
+        if (
+            linear + square > work
+            and (paid := 2 * work / (linear + math.sqrt(linear**2 + 4 * square * work))) < fraction
+        ):
+            move(fraction := paid)
     works = fraction * span * (power + memory[powers]) / 2
     memory[program.energies] += works
     if jump.snaps and state.massless is not None:
@@ -143,6 +159,22 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
     return fraction == 1.0, {
         j: impulses[j] * fraction * (start + fraction * rise / 2) for j, (start, rise) in slips.items()
     }
+
+
+def _first_violation(before: Floats, move: Callable[[float], Floats]) -> float:
+    """The fraction of a jump just past which a guard is violated, or 1. Most guards are linear in it."""
+    after = move(1.0)
+    if not (violated := after < 0).any():
+        return 1.0
+    low = min(1.0, float(np.min(before[violated] / (before - after)[violated])) + _HAIR)
+    if np.any(move(low)[violated] <= before[violated] / 2):
+        return low
+    high = 1.0
+    while high - low > _HAIR:
+        middle = (low + high) / 2
+        low, high = (low, middle) if np.any(move(middle) < 0) else (middle, high)
+    move(high)
+    return high
 
 
 def _unkicked_rates(state: State, rates: Ints) -> Floats:

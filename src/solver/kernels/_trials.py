@@ -7,6 +7,7 @@ from typing import Any
 
 from ._discrete import follow_switches, read_switches, take_up, tolerance
 from ._engine import (
+    ABSOLUTE_ZERO,
     BACKWARD,
     BACKWARD_OK,
     ERROR,
@@ -39,8 +40,8 @@ from ._engine import (
 from ._evaluate import measure, peek, refresh, run, solve
 from ._native import floats, helper, ints, kernel
 
-IMPACT_TIME = 1e-12
-"""A jump of speed is solved as a ramp this short."""
+IMPACT_TIME = 1e-30
+"""A jump of speed is solved as a ramp this short: so short that no finite force has a part in it."""
 MOST_GUESSES = 8
 _SLIP_ZERO = 1e-9
 _CREEP = 1e3
@@ -77,8 +78,16 @@ def _read_errors(e: Any) -> None:
     for i in range(e.speed_count):
         if abs(floats(e.old_speeds)[i]) > fastest * m[e.paces + i]:
             fastest = abs(floats(e.old_speeds)[i]) / m[e.paces + i]
-    e.still = _SLIP_ZERO * (_CREEP if e.closing else 1.0) * fastest
+    e.still = _SLIP_ZERO * max(_CREEP if e.closing else 1.0, e.leniency) * fastest
     e.still = max(e.still, 1e-15 * m[0] * m[e.sizes + 2])  # No event is placed finer than the time's last digit.
+
+
+@helper
+def _still(e: Any, j: int) -> float:
+    """The slip that counts as none: more than its guard leaves of it, also where it has a large ratio in it."""
+    m, slip = floats(e.memory), constraint(e, j)[SLIP]
+    leverage = m[slip + e.size_offset] / m[e.present] if slip >= 0 and m[e.present] > 0 else 0.0
+    return float(e.still * (leverage / 10 if leverage > 10 * pace(e, j) else pace(e, j)) + 10 * ABSOLUTE_ZERO)
 
 
 @helper
@@ -88,9 +97,9 @@ def _allows(e: Any, j: int, direction: float) -> bool:
 
 @helper
 def _by_slip(e: Any, j: int) -> float:
-    slip, mode = notes(e, ERROR)[j], notes(e, MODE)[j]
-    if not math.isnan(notes(e, GOAL)[j]) or abs(slip) <= e.still * pace(e, j) or not _allows(e, j, slip):
-        return float(mode if abs(mode) == 2 else HELD)
+    slip, mode, goal = notes(e, ERROR)[j], notes(e, MODE)[j], notes(e, GOAL)[j]
+    if not math.isnan(goal) or abs(slip) <= _still(e, j) or not _allows(e, j, slip):
+        return float(mode if abs(mode) == 2 and not abs(goal) > 0 else HELD)
     return float(FORWARD if slip > 0 else BACKWARD)
 
 
@@ -146,7 +155,7 @@ def kick(e: Any) -> bool:
     for j in range(e.constraint_count):
         leader, has_goal = constraint(e, j)[LEADER], not math.isnan(goals[j])
         # A follower's law changes a hair past its boundary, where slopes differ.
-        leeway = e.still * (pace(e, j) if leader < 0 else 10 * (1 + abs(m[leader]) / 1000))
+        leeway = _still(e, j) if leader < 0 else e.still * 10 * (1 + abs(m[leader]) / 1000)
         jumps[j], under_way = math.nan, under_way or has_goal
         is_held = notes(e, MODE)[j] == HELD or facts(e, j)[IS_REDUNDANT]
         if is_held and math.isnan(notes(e, PIN)[j]) and (abs(errors[j]) > leeway or has_goal):
@@ -206,12 +215,14 @@ def _finding(e: Any, j: int) -> int:
     m, mode, cells = floats(e.memory), notes(e, MODE)[j], constraint(e, j)
     guard = cells[SLIP]
     slip, rate = m[guard], m[e.dynamics.output + j] + m[cells[KICK]]
-    still, steady = pace(e, j) * e.still, pace(e, j) * (1e-9 * m[e.present + 2] + 1e-13 * m[e.present] ** 2)
+    still, steady = _still(e, j), pace(e, j) * (1e-9 * m[e.present + 2] + 1e-13 * m[e.present] ** 2)
     trend = slip if abs(slip) > tolerance(e, m[guard + e.size_offset]) else 0.0
     if abs(slip) <= still and abs(rate) > steady and not (e.plan.massless_count and notes(e, WEIGHTLESS)[j]):
         trend = rate
     if abs(mode) == 1 or facts(e, j)[IS_LOOSE]:
-        return STOPPED if mode * trend < 0 else FINE
+        is_cleared = not _allows(e, j, slip) and mode * rate * IMPACT_TIME > still  # By an impact on another.
+        creeps = e.leniency > 1 and mode * slip > 0  # Its rate may be only the rounding of a stiff damper's force.
+        return STOPPED if mode * trend < 0 and not is_cleared and not creeps else FINE
     if facts(e, j)[IS_REDUNDANT] and trend and math.isnan(notes(e, JUMP)[j]):
         return FORCED if not _allows(e, j, trend) else DRAGGED_FORWARD if trend > 0 else DRAGGED_BACKWARD
     if abs(mode) == 2:
