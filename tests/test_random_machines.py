@@ -44,6 +44,7 @@ def survey(check, family, quick, long, least):
     print(f"{check.__name__} on {family!r}: {dict(outcomes)}, {len(faults)} faults, stopped: {stopped}")
     assert not faults, "\n".join(f"design_of({seed}, {family!r}): {fault}" for seed, fault in faults.items())
     assert len(stopped) <= 0.01 * outcomes.total()
+    assert outcomes["below what counts as zero"] + outcomes["rattles without inertia"] <= 0.01 * outcomes.total()
     assert outcomes["checked"] >= least * outcomes.total() - 2
 
 
@@ -75,10 +76,13 @@ def speeds(built, run):
     )
 
 
+def root_inertias(design):
+    return np.array([[abs(node.ratio) * node.inertia**0.5] for node in design.nodes])
+
+
 def momenta(built, run):
     """Speeds times the root of their inertias: their squares are energies, so all can be compared."""
-    weights = [abs(node.ratio) * node.inertia**0.5 for node in built.design.nodes]
-    return speeds(built, run) * np.array(weights)[:, None]
+    return speeds(built, run) * root_inertias(built.design)
 
 
 def energy_balances(design):
@@ -114,6 +118,26 @@ def motion(design, disguised=False, **options):
         return momenta(built, built.simulate(times=SAMPLES * built.duration, **options))
 
 
+def rattles(design):
+    """Whether a node without inertia lies against a side of a gap, with no force there.
+
+    It may stay or part. The least inertia would bounce about the gap, so there is no one answer to tend to.
+    """
+    run = Built(design).simulate()
+    for part in design.parts:
+        if part.arguments.get("backlash") and any(
+            not design.nodes[i].inertia for i in {*part.nodes.values()} - {GROUND}
+        ):
+            node = design.nodes[part.nodes["a"]]
+            force = run[f"{part.name}.a.{'force' if node.translates else 'torque'}"]
+            times = [event.time for event in run.events if event.block == part.name]
+            for start, end in zip(times[::2], [*times[1::2], run.duration], strict=False):
+                during = np.abs(force[(start < run.time) & (run.time < end)])
+                if len(during) and during.min() * abs(node.ratio) < 1e-10 * design.size.of(node.units["force"]):
+                    return True
+    return False
+
+
 def same_motion(design, other):
     """To five digits, unless a change of the arguments in their ninth digit makes a tenth of the difference."""
     own = motion(design)
@@ -122,11 +146,17 @@ def same_motion(design, other):
         return "nothing moves"
     if difference <= 1e-5 * scale:
         return "checked"
+    # A servo's command is of the usual speed even if all else creeps, and 10⁻¹¹ of the largest speed is zero.
+    is_commanded = any(part.kind == "Servo" for part in design.parts)
+    if design.contrast > 3 and is_commanded and np.all(np.abs(other - own) <= 1e-12 * root_inertias(design)):
+        return "below what counts as zero"
     if np.abs(motion(nudged(design, 1e-9)) - own).max() > difference / 10:
         return "ill-conditioned"
     worms = [part.name for part in design.parts if part.kind == "WormGear"]
     if any(event.kind == "impact" and event.block in worms for event in Built(design).simulate().events):
         return "a worm jams"  # It may then stay wedged or come free, and rigid-body mechanics does not say which.
+    if rattles(design):
+        return "rattles without inertia"
     raise AssertionError(f"the speeds differ by {difference / scale:.1e}")
 
 
@@ -337,6 +367,38 @@ def test_a_machine_with_no_force_on_it_has_no_operating_point():
 
 def test_scipy_sees_a_slip_that_dips_through_zero_within_a_step():
     assert back_ends_agree(design_of(1370689)) == "checked"
+
+
+def test_a_limiter_beside_a_stiff_coupling_lets_go_at_a_slip_that_counts_as_none():
+    assert energy_balances(design_of(104274, "harsh")) == "checked"
+
+
+def test_a_limiter_holds_up_to_its_breakaway_in_any_order_of_the_blocks():
+    assert wording_changes_nothing(design_of(103097, "harsh")) == "checked"
+
+
+def test_a_freewheel_takes_up_a_speed_that_is_only_the_rounding_of_a_gears():
+    assert energy_balances(design_of(5481663237393, "harsh")) == "checked"
+
+
+def test_ever_smaller_jams_of_a_worm_come_to_an_end():
+    assert energy_balances(design_of(3095206)) == "checked"
+
+
+def test_a_brake_holds_a_shaft_that_has_hardly_begun_to_move():
+    assert energy_balances(design_of(3582630871)) == "checked"
+
+
+def test_a_node_without_inertia_rests_quietly_on_the_knee_of_a_fluid_coupling():
+    assert energy_balances(design_of(2051946526, "harsh")) == "checked"
+
+
+def test_scipy_finds_the_speed_of_a_node_without_inertia_at_the_first_instant():
+    assert back_ends_agree(design_of(24663)) == "checked"
+
+
+def test_stiff_springs_to_a_node_without_inertia_add_up_no_force():
+    assert modes_swing_alone(design_of(28473, "linear")) == "checked"
 
 
 def test_two_rigid_modes_beside_a_lossy_planetary_leave_the_elastic_one():
