@@ -212,6 +212,13 @@ def test_an_undamped_resonance_is_reported(count):
     assert np.isfinite(md.frf(chain(count, 0), "f0.torque", "f0.speed", hz * (1 + 1e-8)).complex)
 
 
+def test_a_loss_that_falls_with_speed_undamps_a_drive_that_is_just_turning():
+    gear = b.Gear("gear", reduction=2, drag=1.5, efficiency=lambda speed: 0.98 - 0.06 * np.exp(-speed / 10))
+    machine = line(b.Motor("motor", inertia=0.002), gear, b.Flywheel("wheel", inertia=0.02))
+    poles = md.poles_and_zeros(machine, "motor.torque", "wheel.speed").poles
+    assert poles == approx([1.5 * 0.006 / 0.92**2 / (0.002 + 0.005 / 0.92)])
+
+
 def test_the_frf_of_an_unstable_point_warns():
     with pytest.warns(md.MachineWarning, match="unstable.*grows at 2 1/s"):
         md.frf(line(b.Motor("m", inertia=1, torque=lambda angle: 4 * angle)), "m.torque", "m.angle", 1)

@@ -361,3 +361,14 @@ def test_a_self_locking_worm_does_not_lead_the_search_astray(seed):
     initial = {name: x for name, x in point.items() if name.removesuffix(".speed") in bodies or name.endswith(".twist")}
     run = md.simulate(machine, built.duration, initial)
     assert point["n1.speed"] and [run[name][-1] for name in initial] == approx(list(initial.values()), rel=1e-5)
+
+
+def test_a_huge_mass_elsewhere_does_not_slow_the_search_for_a_light_shaft():
+    coupling = b.FluidCoupling("coupling", torque=2, at_speed=1, slip=0.5)  # Its torque is 4·w·(w - turbine).
+    machine = line(b.Motor("motor", speed=2), coupling, b.Load("fan", inertia=1, torque=8, at_speed=1))
+    machine.chain("motor", b.Drum("screw", radius=1e-9), b.Mass("slide", mass=1e18))
+    assert md.linearize(machine).operating_point["fan.speed"] == approx(1)
+
+
+def test_a_spring_that_a_loop_of_gears_bridges_has_no_stiffness():
+    assert md.linearize(Built(design_of(1029)).machine).reduced_stiffness == 0

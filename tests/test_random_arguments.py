@@ -61,7 +61,7 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: md.reduce(DRIVE, "motor", states=5), "`states` of reduce cannot be 5: give a dictionary"),
+        (lambda: md.reduce(DRIVE, "motor", states=5), "`states` cannot be 5. Give a dictionary"),
         (lambda: md.reduce(DRIVE, np.ones(2)), "`at` of reduce .* give text"),
         (lambda: md.modes(DRIVE, states=np.ones(2)), "`states` of modes .* give a dictionary"),
         (lambda: DRIVE.copy().connect("load", np.ones(2)), "`ports` of Machine.connect .* give text"),

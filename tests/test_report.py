@@ -46,7 +46,8 @@ def test_every_bundled_model_gives_a_legible_report(name, tmp_path, monkeypatch)
     assert main(["report", name, "--units", "engineering"]) == 0
     assert set(sections(f"{name}.html")) >= ALWAYS | ALSO.get(name, set())
     assert found == [] and plt.get_fignums() == []
-    assert 'class="warning"' not in Path(f"{name}.html").read_text("utf-8")
+    warned = re.findall('class="warning">(.*)', Path(f"{name}.html").read_text("utf-8"))
+    assert ["is unstable" in text for text in warned] == [True] * (name == "sheet_cutter")  # Its loss falls with speed.
 
 
 def test_without_a_cycle_it_says_what_is_left_out(tmp_path):

@@ -17,6 +17,7 @@ from ...solver._plan import Mode
 from ..steady._point import Point
 from ..steady._slopes import functions_of
 from ..steady._sparse import Sparse, matrix_of, padded, picking, placement_of, sound_pivot
+from ._null_spaces import exact_product
 from ._polynomials import inverse
 from ._rigid import Separation
 from ._sources import Source
@@ -166,7 +167,7 @@ class _Variables:
     def stretching(self, weights: Floats | None = None) -> Sparse:
         """The change of the deflections' cells."""
         point = self._point
-        change = point.deflections.slopes(point.memory)[:, point.program.positions] @ self._placement
+        change = exact_product(point.deflections.slopes(point.memory)[:, point.program.positions], self._placement)
         return self._into(point.deflection_cells, change if weights is None else sparse.diags_array(weights) @ change)
 
     def changes(self) -> list[Sparse]:

@@ -74,7 +74,8 @@ class Balance:
         self._relaxed = point.deflections.values(memory) - memory[point.deflection_cells]
 
         masses = np.nan_to_num(point.mass_matrix(point.equations.slopes(memory)).diagonal())
-        self._masses = np.maximum(masses, 1e-6 * masses.max(initial=0.0) or 1.0)
+        slight = min(masses[masses > 0].min(initial=np.inf), 1e-6 * masses.max(initial=0.0)) or 1.0
+        self._masses = np.where(masses > 0, masses, slight)
 
     def _choose_equations(
         self, freedom: Freedom, pinned: Collection[int], carrying: list[int], gaps: Mapping[int, Expr]
