@@ -112,3 +112,10 @@ def test_a_brake_beyond_a_weaker_clutch_stops_a_node_at_once():
 def test_a_weak_damper_is_seen_beside_a_strong_clutch():
     parts = b.Flywheel("f", inertia=1), b.Clutch("c", torque=2e5), b.Friction("oil", viscous=1e-5)
     assert final(md.simulate(line(*parts), 1, {"f.speed": 1}), "oil.speed") == approx(math.exp(-1e-5), rel=1e-9)
+
+
+def test_an_idle_node_stays_against_the_side_of_its_gap_that_pushes_it():
+    machine = line(b.Motor("m", speed=md.ramp(2, duration=1)), b.Shaft("s", stiffness=1e6, backlash=0.5))
+    run = md.simulate(machine, 1)
+    assert events(run, "s") == [(approx(0.5), "contact")]
+    assert final(run, "s.b.speed") == approx(2)

@@ -43,6 +43,7 @@ def settle(state: State, replan: bool = False) -> list[int]:
             if giving := {j: work for j, work in owed.items() if work > 0 and _touches(state, j, kicked[j])}:
                 goals, owed = {j: -2 * kicked[j] for j in giving}, {}
                 continue
+            _balance_springs(state)
             state.keep_sizes()
             _check_positions(state)
             return list(struck)
@@ -97,6 +98,10 @@ def remove_drift(state: State) -> None:
     """Close the loops, and put massless nodes back where their springs balance. Only the rates of both are solved."""
     if state.program.closing:
         close_loops(state)
+    _balance_springs(state)
+
+
+def _balance_springs(state: State) -> None:
     if (massless := state.massless) is None or not (imbalance := massless.elastic @ state.net_forces).any():
         return
     cells, rates = _positions(state)

@@ -154,6 +154,13 @@ class State:
         return self.memory[self.program.present_sizes : self.program.present_sizes + 3]
 
     @property
+    def spring_forces(self) -> float:
+        """The largest stiffness times its deflection. With a gap, a spring's force is a small difference of such."""
+        program, memory = self.program, self.memory
+        forces = self.model.stiffnesses * memory[program.states] * memory[program.gearing.of_states]
+        return float(np.abs(forces).max(initial=0.0))
+
+    @property
     def net_forces(self) -> Floats:
         """On the massless nodes."""
         return self.memory.take(self.plan.net_forces[: len(self.plan.massless)])

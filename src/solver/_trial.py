@@ -144,7 +144,9 @@ class Trials:
         if massless is not None and not self.jump:
             state.refresh()
             imbalance = massless.elastic @ state.net_forces
-            if np.any(np.abs(imbalance) > 1e-8 * state.sizes[1] + 1e-18):
+            size = np.abs(imbalance).max(initial=0.0)
+            # A gap that is just found closed has a little force, and a snap would open it again.
+            if size > 1e-8 * state.sizes[1] + 1e-18 and size > 10 * RELATIVE_ZERO * state.spring_forces:
                 massless.kicks[: len(imbalance)] = -imbalance / SNAP_TIME
                 self.jump = Jump({}, snaps=True)
         verdict = trials.judge(state.engine.fields)

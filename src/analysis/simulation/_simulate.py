@@ -95,7 +95,9 @@ def _check_energy(energy: Energy, recorder: Recorder) -> None:
     if max(abs(residual), -least_heat) <= _LARGEST_RESIDUAL * recorder.largest_energy:
         return
     scale = max(recorder.largest_energy, recorder.driver.most_stored())
-    if abs(residual) > (largest := 1e-15 + _LARGEST_RESIDUAL * scale):
+    state = recorder.driver.state
+    rounding = 1e-15 * (1 + state.spring_forces * state.sizes[0] * state.time)
+    if abs(residual) > (largest := rounding + _LARGEST_RESIDUAL * scale):
         warn(
             f"The energy budget is off by {residual:.3g} J of {scale:.3g} J, so this run is "
             "less accurate than usual. Lower `rtol`; if that does not help, check the accounts of your own blocks."
