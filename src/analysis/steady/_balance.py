@@ -146,6 +146,9 @@ class Balance:
     def move(self, unknowns: Floats) -> None:
         point, memory = self._point, self._point.memory
         memory[self.cells] = unknowns[: len(self.cells)]
+        speeds = np.abs(memory[point.program.speeds])
+        # A shaft that stands must not take a direction from the rounding of the solution.
+        memory[point.program.speeds[speeds < 1e-25 + 1e-16 * speeds.max(initial=0.0)]] = 0.0
         memory[point.deflection_cells] = point.deflections.values(memory) - self._relaxed
         memory[self._power_flags] = 0.0  # A gear with no load is driven forward, whatever was tried before.
         guess_switches(point.state)
