@@ -119,3 +119,19 @@ def test_an_idle_node_stays_against_the_side_of_its_gap_that_pushes_it():
     run = md.simulate(machine, 1)
     assert events(run, "s") == [(approx(0.5), "contact")]
     assert final(run, "s.b.speed") == approx(2)
+
+
+@pytest.mark.parametrize("seconds", [1, 1e-4])
+def test_an_idle_node_behind_a_damped_gap_takes_few_steps(seconds):
+    motor = b.Motor("m", speed=md.ramp(2.1 / seconds, duration=seconds))
+    run = md.simulate(line(motor, b.Shaft("s", stiffness=1.3e4, damping=310 * seconds, backlash=0.26)), seconds)
+    assert final(run, "s.b.speed") == approx(2.1 / seconds)
+    assert len(run.time) < 1000
+
+
+@pytest.mark.parametrize("speed", [0.3, 1, 1.7])
+def test_two_gaps_in_a_row_act_as_one_with_both_springs(speed):
+    gaps = b.Shaft("s", stiffness=3, backlash=0.5), b.Shaft("t", stiffness=6, backlash=0.3)
+    machine = line(b.Flywheel("f", inertia=2), *gaps).connect("t.b", "ground")
+    run = md.simulate(machine, 0.4 / speed + 1, {"f.speed": speed})
+    assert final(run, "f.speed") == approx(speed * math.cos(1))

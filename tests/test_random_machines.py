@@ -393,6 +393,19 @@ def test_a_node_without_inertia_rests_quietly_on_the_knee_of_a_fluid_coupling():
     assert energy_balances(design_of(2051946526, "harsh")) == "checked"
 
 
+@pytest.mark.parametrize(("seed", "family"), [(410396353, "harsh"), (710639307, "any"), (735100293, "any")])
+def test_a_node_without_inertia_lies_against_a_spring_in_few_steps(seed, family):
+    assert len(Built(design_of(seed, family)).simulate().time) < 10_000
+
+
+def test_two_gaps_close_on_a_node_without_inertia_between_them():
+    assert energy_balances(design_of(951471734)) == "checked"
+
+
+def test_a_stalled_shaft_has_no_speed_at_all():
+    assert linear_model_gives_small_motions(design_of(392144924, "running")) == "stalls"
+
+
 def test_scipy_finds_the_speed_of_a_node_without_inertia_at_the_first_instant():
     assert back_ends_agree(design_of(24663)) == "checked"
 

@@ -16,14 +16,17 @@ from ._program import Program
 from .kernels import _accuracy as accuracy
 from .kernels._engine import (
     CONSTRAINT_WIDTH,
+    CONTINUOUS,
     ENGINE,
     FACT_WIDTH,
     INDICATOR,
     IS_LOOSE,
     IS_REDUNDANT,
+    JUMPING,
     PACE,
     PLAN,
     TAPE,
+    TOUCHING,
     VECTOR,
 )
 from .kernels._native import Record, address_of
@@ -31,6 +34,14 @@ from .kernels._native import Record, address_of
 
 def _ints(values: Any) -> Ints:
     return np.array(values, dtype=np.int64)
+
+
+def _switch_kinds(program: Program) -> list[int]:
+    deflections = {state.symbol for state in program.equations.states if state.position is not None}
+    return [
+        CONTINUOUS if switch.continuous else TOUCHING if switch.argument.free_symbols & deflections else JUMPING
+        for switch in program.equations.switches
+    ]
 
 
 def engine_of(program: Program, curves: Sequence[Piecewise]) -> Record:
@@ -77,7 +88,7 @@ def engine_of(program: Program, curves: Sequence[Piecewise]) -> Record:
         damper_count=program.damper_count,
         force_term_count=len(program.force_terms.expressions) - count - program.damper_count,
         constraints=rows,
-        switches=_ints([switch.continuous for switch in e.switches]),
+        switches=_ints(_switch_kinds(program)),
         curves=_ints(table),
         periods=np.array([curve.period or 0.0 for curve in curves]),
         leniency=1.0,

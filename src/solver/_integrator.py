@@ -82,6 +82,8 @@ class Integrator:
         watch(state, extra)
         self.cells, self._is_fused = vector.kept["state_cells"], False
         state.engine.fields.fused, fields.is_new = 0, 1
+        # A node without inertia may lie against the side of a gap, where no power flows but that of rounding.
+        fields.force_rounding = 0.0 if state.massless is None else 1e-15 * state.spring_forces
         if fields.stiff:
             self._allocate_matrices()
 

@@ -11,7 +11,7 @@ STEPPER = layout(
     "attempt interpolate cross work stride stiff is_new has_jumps budget steps radius_due peaks measuring "
     "jacobian factors orders vectors has_jacobian "
     "samples width capacity sample_count times time_count",
-    "end step growth third longest rtol energy_floor factored_step radius radius_step "
+    "end step growth third longest rtol energy_floor force_rounding factored_step radius radius_step "
     "next_sample spacing thinning phase_start",
 )
 
@@ -84,7 +84,7 @@ def allow(e: Any, s: Any, h: float, measured: int) -> None:
     for i in range(0, count, LANES):
         gain = larger(load(row(s, PEAKS), i) * h, load(row(s, CHANGE), i))
         gains = larger(gains, gain * load(row(s, IS_KIND + ENERGY), i))
-    least_gain = spread(1e-3 * largest(gains))
+    least_gain = spread(1e-3 * largest(gains) + s.force_rounding * m[e.present] * h / s.rtol)
     for i in range(0, count, LANES):
         y, change, peak = load(row(s, STATE), i), load(row(s, CHANGE), i), load(row(s, PEAKS), i)
         is_position, is_energy = load(row(s, IS_KIND + POSITION), i), load(row(s, IS_KIND + ENERGY), i)
@@ -103,9 +103,16 @@ def allow(e: Any, s: Any, h: float, measured: int) -> None:
 
 @helper
 def nudge(e: Any, s: Any, i: int) -> float:
-    """A change of state `i` that suits a finite difference."""
+    """A change of state `i` that suits a finite difference.
+
+    The speed of a fan without inertia is the root of a deflection, whose slope near rest shows only from close by.
+    Closer still, the rounding of the speeds would pass for a slope.
+    """
     kind, size = ints(e.vector.kinds)[2 * i], floats(row(s, ALLOWED))[i] / s.rtol
-    return 1e-6 * float(1.0 if kind == POSITION else size if kind == DEFLECTION else max(size, 1e-6))
+    if kind == DEFLECTION:
+        closest = max(1e-10 * size, 1e-11 * s.step * floats(e.memory)[e.present])
+        return float(min(1e-6 * size, closest if e.plan.massless_count else size))
+    return 1e-6 * float(1.0 if kind == POSITION else max(size, 1e-6))
 
 
 @helper

@@ -21,6 +21,7 @@ from ._engine import (
     CURVE_WIDTH,
     DIRECTION,
     HELD,
+    JUMPING,
     MODE,
     RELATIVE_ZERO,
     SLIP,
@@ -85,8 +86,8 @@ def read_switches(e: Any) -> bool:
     m, flags, pieces, differs = floats(e.memory), floats(e.new_flags), ints(e.new_pieces), False
     for k in range(e.switch_count):
         value, flags[k] = m[e.switch_guards + k], m[e.flags + k]
-        is_continuous = ints(e.switches)[k]
-        if abs(value) > tolerance(e, m[e.switch_guards + k + e.size_offset]) or (value == 0 and not is_continuous):
+        is_jumping = ints(e.switches)[k] == JUMPING
+        if abs(value) > tolerance(e, m[e.switch_guards + k + e.size_offset]) or (value == 0 and is_jumping):
             flags[k] = value > 0
         differs = differs or flags[k] != m[e.flags + k]
     for k in range(e.curve_count):

@@ -32,6 +32,9 @@ MASSLESS = layout("balance count solved cells net_forces mixed mix kicks jacobia
 
 _CELLS = "speeds accelerations forces paces flags sizes present whens switch_guards scratch zero changing rates"
 _COUNTS = "speed_count constraint_count switch_count curve_count rate_count damper_count force_term_count"
+JUMPING, CONTINUOUS, TOUCHING = range(3)
+"""The kinds of `switches`. One that is TOUCHING reads a deflection, which may come to rest right on its edge."""
+
 ENGINE = layout(
     f"all_rates fused all_laws memory stale terms term_count laws_steer {_CELLS} {_COUNTS} size_offset closing "
     "constraints switches curves periods watched notes old_speeds pieces new_flags new_pieces "

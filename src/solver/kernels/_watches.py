@@ -9,6 +9,7 @@ import numpy as np
 
 from ._discrete import boundary, tolerance
 from ._engine import (
+    CONTINUOUS,
     CURVE_GUARD,
     CURVE_WIDTH,
     INDICATOR,
@@ -65,7 +66,7 @@ def list_guards(e: Any, cell: int, size: int, sign: float, level: float) -> None
         _watch(e, cell, size, sign, level, PLAIN)
     for k in range(e.switch_count):
         if ints(e.watched)[k]:
-            cell, is_quiet = e.switch_guards + k, ints(e.switches)[k] and not e.plan.massless_count
+            cell, is_quiet = e.switch_guards + k, ints(e.switches)[k] == CONTINUOUS and not e.plan.massless_count
             _watch(e, cell, cell + e.size_offset, 2 * m[e.flags + k] - 1, 0.0, e.flags + k if is_quiet else PLAIN)
     for k in range(e.curve_count):
         cell = ints(e.curves + 8 * CURVE_WIDTH * k)[CURVE_GUARD]
