@@ -402,6 +402,10 @@ def test_two_gaps_close_on_a_node_without_inertia_between_them():
     assert energy_balances(design_of(951471734)) == "checked"
 
 
+def test_of_two_worms_in_a_row_the_one_jams_that_turns_the_impact_into_heat():
+    assert energy_balances(design_of(184870662)) == "checked"
+
+
 def test_a_stalled_shaft_has_no_speed_at_all():
     assert linear_model_gives_small_motions(design_of(392144924, "running")) == "stalls"
 

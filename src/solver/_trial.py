@@ -82,7 +82,15 @@ class Trials:
             and (first := self._first_to_stop()) is not None
         ):
             changes.insert(0, {first: Mode.HELD})
-        return map(now.with_modes, changes) if changes else None
+        return map(now.with_modes, changes) if changes or self._jams_wrongly() else None
+
+    def _jams_wrongly(self) -> bool:
+        """Whether a gear would stop by pushing the way that it slips. Another gear of its train is then misjudged."""
+        state, program = self._state, self._program
+        if self.jump is None or state.engine.fields.leniency > 1:
+            return False
+        jammed = [j for j in self.jump.goals if j in program.loss_switches]
+        return any(state.notes[ERROR, j] * state.memory[program.forces[j]] < 0 for j in jammed)
 
     def _pinned_rebound(self) -> int | None:
         """A contact that is to rebound, but that others hold in place."""
