@@ -406,6 +406,10 @@ def test_of_two_worms_in_a_row_the_one_jams_that_turns_the_impact_into_heat():
     assert energy_balances(design_of(184870662)) == "checked"
 
 
+def test_the_rounding_of_one_step_does_not_stop_the_next():
+    assert energy_balances(design_of(470118628, "harsh")) == "checked"
+
+
 def test_a_stalled_shaft_has_no_speed_at_all():
     assert linear_model_gives_small_motions(design_of(392144924, "running")) == "stalls"
 

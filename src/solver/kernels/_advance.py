@@ -147,6 +147,8 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
             s.step, s.growth = h * factor, 1.0
             if s.step < 2e-15 * max(abs(t), 1e-5):
                 return FAILED, t
+            if s.step < 1e-9 * abs(t):  # The rates from the end of the last step may differ by their rounding.
+                _restart(e, s, t)
             continue
         if not (s.stiff and 1 <= factor <= 1.2):
             s.step = max(h * factor, s.step if unavoidable or (later == until and factor >= 1) else 0.0)
