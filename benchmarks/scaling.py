@@ -4,8 +4,8 @@ inertias: each size has a new process, in which a line of 20 has loaded the solv
 the work adds to that process's peak; the limit of 1 GB is on the whole peak.
 nonlinear, reduce: the same line with a bearing, a lossy gear, a clutch and a fan, which need an operating point.
 cycles: the saw's cycle, with its energy budget.
-together, in-turn: a warm line of slipping clutches that all lock at one time, or each at its own. The second is timed
-for each event. The error is that of the times at which they lock.
+together, in-turn: a warm line of slipping clutches that all lock at one time, or each at its own. The second has an
+event for each clutch. The error is that of the times at which they lock.
 """
 
 import functools
@@ -36,7 +36,8 @@ def peak_megabytes():
 
 
 def vibrations(chain, timed):
-    machine = timed("build", chain.machine)
+    for _ in range(3):  # Python may collect its whole heap during one, which takes as long as the building.
+        machine = timed("build", chain.machine)
     timed("ten modes", lambda: md.modes(machine, 10).frequencies_hz[1:], chain.exact_hz()[:9])
     timed("FRF", lambda: chain.frf(machine, HZ), chain.exact_frf(HZ))
     return machine
@@ -64,13 +65,14 @@ def reduced_line(count, timed):
 
 
 def analyze(work, count):
-    """The seconds and the error of each stage."""
+    """The least seconds and the error of each stage."""
     stages = {}
 
     def timed(name, stage, exact=None):
         start = time.perf_counter()
         result = stage()
-        stages[name] = time.perf_counter() - start, None if exact is None else np.abs(result / exact - 1).max()
+        seconds = min(time.perf_counter() - start, stages.get(name, [np.inf])[0])
+        stages[name] = seconds, None if exact is None else np.abs(result / exact - 1).max()
         return result
 
     work(count, timed)
@@ -114,11 +116,9 @@ def long_line(work, kind, size, timeout):
         print(f"   With {count:,} inertias:\n{in_fresh_process(profile, work, count)}")
 
 
-def tenfold(work, base, side, per_event=False):
+def tenfold(work, base, side):
     small, large = side(10), side(100)
     few, many = best_times(small, large)
-    if per_event:
-        few, many = few / 10, many / 100
     if not growth(f"100 {work}", many, f"10 {base}", few, MOST, error=large.error):
         print(large.profile())
 
@@ -158,7 +158,7 @@ def together(**_):
 
 
 def in_turn(**_):
-    tenfold("clutches in turn, for each event", "clutches", lambda count: clutch_line(count, 1), per_event=True)
+    tenfold("clutches that lock in turn", "clutches", lambda count: clutch_line(count, 1))
 
 
 if __name__ == "__main__":
