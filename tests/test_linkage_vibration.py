@@ -76,3 +76,10 @@ def test_geared_pendulums_keep_their_phase_at_rest():
     with_links(pair, "OA", "GB").mass("left", at="A", mass=1).mass("right", at="B", mass=1)
     machine = md.Machine().add(pair).chain("pair.OA", b.Gear("gear", speed_ratio=1), "pair.GB")
     assert md.modes(machine).frequencies_hz == pytest.approx([math.sqrt(10 * math.sqrt(0.5)) / math.tau])
+
+
+def test_a_torsion_damper_brakes_a_link():
+    arm = with_links(md.Linkage("arm", {"O": (0, 0), "A": (2, 0)}, ["O"]), "OA").mass("bob", at="A", mass=0.5)
+    run = md.simulate(md.Machine().add(arm.torsion_damper("oil", ["OA", "ground"], damping=3)), 1, {"arm.OA.speed": 1})
+    assert run["arm.OA.speed"][-1] == pytest.approx(math.exp(-3 / 2))
+    assert run.energy.dissipated == pytest.approx(1 - math.exp(-3))

@@ -14,7 +14,6 @@ from .._types import Expr
 
 TIME = se.Symbol("time")
 ZERO, ONE = se.Integer(0), se.Integer(1)
-ACCOUNTS = ("supplied", "useful", "dissipated")
 
 
 class Motion(NamedTuple):
