@@ -19,7 +19,7 @@ from .kernels._engine import RELATIVE_ZERO
 from .kernels._trials import is_finite
 
 _CHATTER = 1000
-"""This many stops within a microsecond mean that a switch is undoing itself."""
+"""This many stops within a microsecond, or up to a hundred later in a run, mean that a switch is undoing itself."""
 _EFFORT_OF_AN_EVENT = 200
 _NEAR = 500 * RELATIVE_ZERO
 
@@ -115,7 +115,7 @@ class Driver:
         state, time = self.state, self.state.time
         self._report(time)
         self.stops += 1
-        if time > self._recent_since + 1e-6:
+        if time > self._recent_since + 1e-6 * min(max(1, 10 * time), 100):
             self._recent, self._recent_since = 0, time
         self._recent += 1 + steps // 100
         if self._recent > _CHATTER or self.stops > MOST_EVENTS:

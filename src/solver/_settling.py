@@ -72,7 +72,9 @@ def _search(state: State, goals: dict[int, float], replan: bool) -> Jump | None:
         return Search(state, goals).run(replan)
     before, speeds = state.discrete(), state.memory[state.program.speeds]
     with contextlib.suppress(MachineError):
-        return Search(state, goals).run(replan)
+        # With wide tolerances, a contact that stays where it is can pass for one that parts.
+        if (jump := Search(state, goals).run(replan)) or state.engine.fields.leniency == 1:
+            return jump
     state.restore(before)
     state.memory[state.program.speeds] = speeds
     return Search(state, {}).run(replan)
