@@ -78,6 +78,19 @@ def settle(system: System, start: Floats, near: bool = False) -> Outcome:
     return outcome
 
 
+class _Factors:
+    """With the rows scaled alike. A heavy inertia over a short step would otherwise swamp the constraints."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        largest = abs(matrix).max(axis=1).toarray().ravel()
+        self._scales = 1 / np.where(largest > 0, largest, 1.0)
+        self._factors = splu(sparse.csc_array(sparse.diags_array(self._scales) @ matrix))
+
+    def solve(self, right: Floats) -> Floats:
+        solution: Floats = self._factors.solve(self._scales * right)
+        return solution
+
+
 def _linear_root(system: System, start: Floats, here: Linearized) -> Floats | None:
     """The root if one Newton step reaches it, as it does in a linear system, stable or not."""
     try:
@@ -122,7 +135,7 @@ def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, boo
     for _ in range(_MOST_STEPS):
         inertia, shortest = system.inertia(rate), rate >= _FASTEST
         try:
-            factors = splu(sparse.csc_array(inertia - here.slopes))
+            factors = _Factors(inertia - here.slopes)
         except RuntimeError:
             if met:  # At a dead center, the speeds are zero but no longer fixed by the same equations.
                 return Outcome(True, unknowns, np.zeros(len(start), dtype=bool)), hindered
