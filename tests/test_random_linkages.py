@@ -332,3 +332,8 @@ def test_a_slider_far_from_the_origin_comes_to_rest():
     points = {"O": (1e5, 0), "A": (1e5 + 0.6, -0.8), "B": (1e5 + 3, 0)}
     linkage = md.Linkage("bar", points, ["O"], (0, -9.81)).link("crank", ["O", "A"], mass=1).link("rod", ["A", "B"])
     assert md.rest_pose(linkage.slider("ram", "B", along=(1, 0)))["crank.angle"] == approx(-np.pi / 2)
+
+
+def test_a_drawing_within_rounding_of_a_dead_point_is_refused():
+    with pytest.raises(md.MachineError, match="that is a dead point"):
+        md.kinematics(design(random.Random(259), ["slider", "slider", "dyad", "slider"]).linkage(), "L0")

@@ -69,7 +69,10 @@ class Follower:
     def settles(self, pose: Floats) -> bool:
         """Whether holding the drives holds the linkage at this pose."""
         slopes = jacobian(self.rows, Frame.still(pose)) * self.assembly.skeleton.scale
-        return not null_space(slopes / self._sizes[:, None]).size
+        if null_space(slopes / self._sizes[:, None]).size:
+            return False
+        # Very near a dead point, rounding keeps Newton's method from settling.
+        return bool(len(self.follow(pose, self.values(pose), np.ones(len(self.drives)), 0.0).marks))
 
     def _line(self, origin: Any, direction: Any) -> tuple[Any, ...]:
         padding = np.zeros(len(self.assembly.rows))
