@@ -219,3 +219,9 @@ def test_a_point_that_may_group_thousands_is_warned_of(folder, text):
     with pytest.warns(md.MachineWarning, match="line 2 has '-5.771' under 'b'.*decimal="):
         assert md.read_table(path)["b"] == -5.771
     assert [read(path, text.encode(), decimal=mark)["b"] for mark in ".,"] == [-5.771, -5771]
+
+
+def test_two_kinds_of_space_do_not_group_one_number(tmp_path):
+    (path := tmp_path / "table.txt").write_text('power "Winkel φ"\n[kW] [rad]\n34\xa0670 780.915', "utf-8")
+    table = md.read_table(path, decimal=".")
+    assert (*table["power"], *table["Winkel φ"]) == (34_670_000, 780.915)

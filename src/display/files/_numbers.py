@@ -17,7 +17,7 @@ _SWITCHES = {"true": "1", "false": "0"}
 
 
 def _pattern(mark: str, other: str) -> str:
-    groups = "|".join(rf"(?:[{separators}][0-9]{{3}})+" for separators in (other, _GROUPING))
+    groups = "|".join(rf"(?:[{separator}][0-9]{{3}})+" for separator in other + _GROUPING)
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{groups}))"
     fraction = r"\.[0-9]*" if mark == "." else ",[0-9]+"
     return rf"[-+−–]?(?:{whole}(?:{fraction})?|[{mark}][0-9]+)(?:[eE][-+−]?[0-9]+)?(?:[ \xa0]?%)?"
