@@ -13,7 +13,7 @@ test: $(VENV)/test.stamp
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 fuzz: $(VENV)/test.stamp
-	OPENBLAS_NUM_THREADS=1 MACHDYN_FUZZ=$(SHARE) $(BIN)/python -m pytest -q -n auto tests/test_random_*.py
+	OPENBLAS_NUM_THREADS=1 MACHDYN_FUZZ=$(SHARE) $(BIN)/python -m pytest -q -n auto --maxschedchunk 1 -rfP tests/test_random_*.py
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

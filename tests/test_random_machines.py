@@ -5,6 +5,7 @@ it cannot pass by refusing. `pytest -rP` prints the counts, and `check(design_of
 """
 
 import contextlib
+import signal
 import warnings
 from collections import Counter
 from dataclasses import replace
@@ -26,7 +27,7 @@ SAMPLES = (np.arange(40) + 0.618) / 40
 def survey(check, family, quick, long, least):
     """Fails on any fault, and unless the share `least` of the cases were checked in full.
 
-    A contrast of twelve decades is beyond the stated range, and may stop up to one run in a hundred.
+    A contrast of twelve decades is beyond the stated range, and may stop or warn in up to one run in a hundred.
     """
     outcomes, faults, stopped = Counter(), {}, {}
 
@@ -35,9 +36,11 @@ def survey(check, family, quick, long, least):
     def case(seed):
         design = design_of(seed, family)
         try:
-            outcomes[check(design)] += 1
+            with patience():
+                outcomes[check(design)] += 1
         except Exception as error:
-            is_limit = design.contrast > 3 and isinstance(error, md.SimulationError)
+            is_told = isinstance(error, md.SimulationError) or str(error).startswith("The energy budget is off")
+            is_limit = design.contrast > 3 and is_told
             (stopped if is_limit else faults)[seed] = f"{type(error).__name__}: {error}"
 
     case()
@@ -46,6 +49,24 @@ def survey(check, family, quick, long, least):
     assert len(stopped) <= 0.01 * outcomes.total()
     assert outcomes["below what counts as zero"] + outcomes["rattles without inertia"] <= 0.01 * outcomes.total()
     assert outcomes["checked"] >= least * outcomes.total() - 2
+
+
+@contextlib.contextmanager
+def patience(seconds=120):
+    """In the long run, a case that hangs is a fault with its seed, and the others go on."""
+
+    def give_up(*_):
+        raise TimeoutError(f"no result in {seconds} s")
+
+    if not LONG or not hasattr(signal, "alarm"):
+        yield
+        return
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(seconds)
+    try:
+        yield
+    finally:
+        signal.alarm(0)
 
 
 @contextlib.contextmanager
@@ -408,6 +429,14 @@ def test_of_two_worms_in_a_row_the_one_jams_that_turns_the_impact_into_heat():
 
 def test_the_rounding_of_one_step_does_not_stop_the_next():
     assert energy_balances(design_of(470118628, "harsh")) == "checked"
+
+
+def test_a_stop_holds_a_shaft_that_a_backstop_keeps_from_rebounding():
+    assert energy_balances(design_of(10643)) == "checked"
+
+
+def test_the_operating_point_of_a_slow_and_heavy_machine_is_found():
+    assert linear_model_gives_small_motions(design_of(19461, "running")) == "checked"
 
 
 def test_a_stalled_shaft_has_no_speed_at_all():
