@@ -439,6 +439,10 @@ def test_the_operating_point_of_a_slow_and_heavy_machine_is_found():
     assert linear_model_gives_small_motions(design_of(19461, "running")) == "checked"
 
 
+def test_scipy_sees_a_guard_that_starts_past_its_edge():
+    assert back_ends_agree(design_of(60959044)) == "checked"
+
+
 def test_a_stalled_shaft_has_no_speed_at_all():
     assert linear_model_gives_small_motions(design_of(392144924, "running")) == "stalls"
 

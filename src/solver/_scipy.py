@@ -90,13 +90,15 @@ class SciPyIntegrator(Integrator):
         )
 
     def _first_dip(self, result: Any) -> float | None:
-        """`solve_ivp` looks at the guards only at the ends of its steps."""
+        """`solve_ivp` looks at the guards only at the ends of its steps, and misses one that starts past its edge."""
 
         def slack_at(time: float) -> float:
             return self._slack(time, result.sol(time))
 
         for before, time in itertools.pairwise(_within_steps(result.t)):
-            if slack_at(time) < 0 < slack_at(before):
+            if slack_at(time) < 0:
+                if slack_at(before) <= 0:
+                    return float(before + np.spacing(time))
                 return float(brentq(slack_at, before, time, xtol=np.spacing(time)))
         return None
 
