@@ -22,7 +22,7 @@ MOST_TABLE_BYTES, MOST_TABLE_CELLS = 250_000_000, 100_000_000
 def check_count(count: float, most: int, what: str, remedy: str) -> None:
     """`what` has {} where the count belongs."""
     if count > most:
-        shown = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
+        shown = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}" if count < 1e300 else "countless"
         raise MachineError(f"{what.replace('{}', shown, 1)}, and the limit is {most:,}. {remedy}")
 
 

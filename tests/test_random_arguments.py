@@ -62,6 +62,7 @@ def test_a_wrong_argument_ends_in_a_result_or_a_refusal(calls, tmp_path):
     ("make", "words"),
     [
         (lambda: md.reduce(DRIVE, "motor", states=5), "`states` cannot be 5. Give a dictionary"),
+        (lambda: md.sweep(DRIVE, {"load.inertia": (1, 2)}, print, samples=10**400), "countless variants"),
         (lambda: md.reduce(DRIVE, np.ones(2)), "`at` of reduce .* give text"),
         (lambda: md.modes(DRIVE, states=np.ones(2)), "`states` of modes .* give a dictionary"),
         (lambda: DRIVE.copy().connect("load", np.ones(2)), "`ports` of Machine.connect .* give text"),

@@ -337,3 +337,8 @@ def test_a_slider_far_from_the_origin_comes_to_rest():
 def test_a_drawing_within_rounding_of_a_dead_point_is_refused():
     with pytest.raises(md.MachineError, match="that is a dead point"):
         md.kinematics(design(random.Random(259), ["slider", "slider", "dyad", "slider"]).linkage(), "L0")
+
+
+def test_a_rest_in_a_singular_pose_is_refused():
+    with pytest.raises(md.MachineError, match="comes to rest in a singular pose"):
+        md.rest_pose(design(random.Random(151259), ["dyad"], on_grid=True).linkage())

@@ -33,6 +33,11 @@ def rest_pose(linkage: Linkage, *, settings: Mapping[str, Any] | None = None) ->
         raise mechanism.error(f"needs one number for {listing(unclear)} to come to rest. Give it with `settings=`.")
     pose = _sink(mechanism, inputs) if mechanism.assembly.dof else mechanism.assembly.pose
     drives = [find_drive(mechanism, name) for name in mechanism.assembly.free_bodies(pose, mechanism.assembly.rows)]
+    if len(drives) != mechanism.assembly.dof:
+        raise mechanism.error(
+            "comes to rest in a singular pose, with links in line, where its forces are not determined. "
+            "Change a length or a load a little."
+        )
     motion = np.zeros((3, len(drives), 1))
     motion[0, :, 0] = [drive.form.real(Frame.still(pose)) for drive in drives]
     return Kinematics(copy.copy(linkage), Solved.at(mechanism, drives, pose[:, None], motion, inputs), is_single=True)
