@@ -79,7 +79,7 @@ class Point:
         return laws
 
     def is_one_way(self, j: int) -> bool:
-        return self.laws(j).upper is None or self.laws(j).lower is None
+        return j not in self.program.two_way
 
     def sliding(self, j: int, slip: float) -> Mode:
         """The mode of a contact that slides with this slip: forward at zero, unless it blocks that way."""
