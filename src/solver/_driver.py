@@ -19,7 +19,7 @@ from .kernels._engine import RELATIVE_ZERO
 from .kernels._trials import is_finite
 
 _CHATTER = 1000
-"""This many stops within a microsecond, or up to a hundred later in a run, mean that a switch is undoing itself."""
+"""This many stops within 1 µs, which widens to 100 µs by t = 10 s, mean that a switch is undoing itself."""
 _EFFORT_OF_AN_EVENT = 200
 _NEAR = 500 * RELATIVE_ZERO
 

@@ -63,7 +63,8 @@ class Integrator:
         self._chunk = min(max(4_000_000 // program.length, 5), _STEPS_BETWEEN_CLOSINGS if program.closing else 20_000)
 
     def _use_method(self, is_stiff: bool) -> None:
-        fields, self.fields.stiff = self.fields, is_stiff
+        fields = self.fields
+        fields.stiff = is_stiff
         if is_stiff:
             fields.attempt = stiff.attempt()
         else:

@@ -109,10 +109,10 @@ def nudge(e: Any, s: Any, i: int) -> float:
     Closer still, the rounding of the speeds would pass for a slope.
     """
     kind, size = ints(e.vector.kinds)[2 * i], floats(row(s, ALLOWED))[i] / s.rtol
-    if kind == DEFLECTION:
+    if kind == DEFLECTION and e.plan.massless_count:
         closest = max(1e-10 * size, 1e-11 * s.step * floats(e.memory)[e.present])
-        return float(min(1e-6 * size, closest if e.plan.massless_count else size))
-    return 1e-6 * float(1.0 if kind == POSITION else max(size, 1e-6))
+        return float(min(1e-6 * size, closest))
+    return 1e-6 * float(1.0 if kind == POSITION else size if kind == DEFLECTION else max(size, 1e-6))
 
 
 @helper

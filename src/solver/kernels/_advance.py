@@ -115,13 +115,12 @@ def _step_factor(s: Any, error: float) -> float:
     root = math.sqrt(math.sqrt(error + 1e-30))
     wanted = min(MOST_GROWTH, max(0.1, 0.9 / root if s.stiff else 0.8 / math.sqrt(root)))
     factor = min(wanted, s.growth)
-    s.growth = (
-        MOST_GROWTH
-        if s.stiff
-        else factor + 0.1 * (wanted - factor)
-        if factor < wanted or wanted == MOST_GROWTH
-        else 1.01
-    )
+    if s.stiff:
+        s.growth = MOST_GROWTH
+    elif factor < wanted or wanted == MOST_GROWTH:
+        s.growth = factor + 0.1 * (wanted - factor)
+    else:
+        s.growth = 1.01
     return float(factor)
 
 
