@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from .._errors import MachineError, listing
 from ._plan import Mode
@@ -61,7 +61,7 @@ class _Attempt:
 
     def __init__(self, state: State, goals: dict[int, float], start: Discrete, replan: bool) -> None:
         self._state, self._program, self._goals = state, state.program, goals
-        self._trials = Trials(state, goals, start, replan)
+        self._start, self._trials = start, Trials(state, goals, start, replan)
         self._seen: dict[Discrete, None] = {}
         self._failure: MachineError | None = None
 
@@ -70,6 +70,7 @@ class _Attempt:
             raise self._failure or self._no_modes()
         if self._state.plan.indicators:
             self._unwedge()
+        self._keep_at_rest()
         return self._trials.jump
 
     def _explore(self, stack: list[Iterator[Discrete]], most: int) -> bool:
@@ -118,11 +119,33 @@ class _Attempt:
         """
         state = self._state
         if wedged := [j for j in self._program.loss_switches if state.notes.item(FINDING, j) == trials.RELIEVED]:
-            found, speeds = state.discrete(), state.old_speeds.copy()
-            if not self._follow(self._on_branch(found, wedged, 0.0)):
-                state.old_speeds[:] = speeds
-                state.restore(found)
-                self._trials.run()
+            self._prefer(self._on_branch(state.discrete(), wedged, 0.0), lambda: True)
+
+    def _keep_at_rest(self) -> None:
+        """A contact that comes to rest keeps the force that it had, if the machine would otherwise move again.
+
+        Statics leaves the force of a redundant contact open, and its share may be small or none, as at a dead point.
+        Where that force presses on other contacts, their limits fall with it. They would slip, drag it along, and
+        be stopped by its full force again, without end.
+        """
+        state, before = self._state, self._start.modes
+        found = state.discrete()
+        relaxed = [j for j in state.plan.redundant if found.modes[j] is Mode.HELD and before[j].sign]
+        if not relaxed or self._trials.jump:
+            return
+        if starting := [j for j in self._trials.contacts if found.modes[j].slides and self._trials.rests(j)]:
+            self._trials.kept = relaxed
+            resting = dict.fromkeys(starting, Mode.HELD) | {j: Mode(2 * before[j].sign) for j in relaxed}
+            self._prefer(found.with_modes(resting), lambda: not any(state.modes[j].slides for j in starting))
+
+    def _prefer(self, candidate: Discrete, is_better: Callable[[], bool]) -> None:
+        """Change from modes that agree to those that the candidate leads to, if they agree too and are better."""
+        state = self._state
+        found, speeds = state.discrete(), state.old_speeds.copy()
+        if not (self._follow(candidate) and is_better()):
+            state.old_speeds[:] = speeds
+            state.restore(found)
+            self._trials.run()
 
     def _on_branch(self, modes: Discrete, meshes: Sequence[int], flag: float) -> Discrete:
         """With side a driving these stages if `flag` is 0, and side b if it is 1."""

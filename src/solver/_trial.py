@@ -34,7 +34,10 @@ class Jump(NamedTuple):
 
 
 class Trials:
-    """Those of one search. `tried` has the modes of each, and `jump` is that of the last."""
+    """Those of one search. `tried` has the modes of each, and `jump` is that of the last.
+
+    Contacts that are `kept` at their limit stay there, even with more than their share of a load.
+    """
 
     def __init__(self, state: State, goals: Mapping[int, float], start: Discrete, replan: bool) -> None:
         self._state, self._program, self._goals = state, state.program, goals
@@ -42,11 +45,18 @@ class Trials:
         self._start, self._replan = start, replan
         self.tried: dict[Discrete, None] = {}
         self.jump: Jump | None = None
+        self.kept: list[int] = []
 
     @property
     def contacts(self) -> list[int]:
         """Those whose modes are open."""
         return [j for j in self._program.contacts if j not in self._state.pinned]
+
+    def rests(self, j: int) -> bool:
+        """Whether a contact came to the event with a slip that counts as none."""
+        state = self._state
+        pace = state.memory.item(self._program.gearing.of_constraints[j])
+        return bool(abs(state.notes.item(ERROR, j)) <= state.engine.fields.still * pace)
 
     def run(self) -> Iterable[Discrete] | None:
         """Solve in the state's modes. Returns the candidates that its violations suggest, best first, or None."""
@@ -178,7 +188,8 @@ class Trials:
         overloads = sorted((notes.item(row, j), j, limit) for j in found[trials.OVERLOADED] for row, limit in limits)
         singly = [(j, Mode.HELD) for j in found[trials.STOPPED]]
         singly += [(j, limit) for room, j, limit in overloads if room < -1]
-        singly += [(j, Mode.HELD) for j in found[trials.RELIEVED] if now.with_modes({j: Mode.HELD}) not in self.tried]
+        relieved = [j for j in found[trials.RELIEVED] if j not in self.kept]
+        singly += [(j, Mode.HELD) for j in relieved if now.with_modes({j: Mode.HELD}) not in self.tried]
         if len(singly) > 1 and state.massless is None:
             # Contacts that cannot feel each other at this instant take their first change together.
             changes.append(dict({self._program.clusters[j]: (j, mode) for j, mode in reversed(singly)}.values()))
@@ -198,8 +209,7 @@ class Trials:
         if loose and loose.isdisjoint(found[trials.STOPPED]):
             changes.append({j: Mode(now.modes[j].sign) for j in loose})
         if dragged and not closing and any(now.modes[j] is Mode.HELD for j in {*self.contacts} - {*dragged}):
-            still = state.engine.fields.still * state.memory[self._program.gearing.of_constraints]
-            if any(abs(state.notes[ERROR, j]) > still[j] for j in dragged):
+            if not all(map(self.rests, dragged)):
                 return changes, []
             if any(now.modes[j] is Mode.HELD for j in dragged):
                 return [{j: Mode(2 * way) for j, way in dragged.items()}, *changes], []

@@ -10,6 +10,11 @@ import numpy as np
 from ._engine import ENGINE, FUNCTION, GROUP_WIDTH, TERM_WIDTH, pace
 from ._native import call, entry, floats, helper, inline, ints, invoke, kernel
 
+_CONVERGED = 1e-12
+"""Newton's method ends with a change of this part of the largest unknown."""
+_ROUNDED = 1e-7
+"""Below this part, a change that has ceased to shrink is rounding, which a contact near its dead point magnifies."""
+
 
 @entry(FUNCTION, int)
 def run_groups(function: Any, memory: int) -> float:
@@ -51,6 +56,7 @@ def solve(function: Any, stage: Any, memory: int, stale: int) -> None:
     for k in range(stage.count):
         if not stage.iterate or not math.isfinite(m[unknowns[k]]):
             m[unknowns[k]] = 0.0
+    last_change = math.inf
     for _ in range(60):
         run(function, memory)
         if stale:
@@ -63,8 +69,9 @@ def solve(function: Any, stage: Any, memory: int, stale: int) -> None:
         largest = change = 0.0
         for k in range(stage.count):
             largest, change = max(largest, abs(m[unknowns[k]])), max(change, abs(m[unknowns[k]] - previous[k]))
-        if change <= 1e-12 * largest:
+        if change <= _CONVERGED * largest or last_change <= change <= _ROUNDED * largest:
             return
+        last_change = change
     for k in range(stage.count):
         m[unknowns[k]] = math.nan
 
