@@ -32,6 +32,7 @@ from ..blocks._statement import (
     Tangent,
     input_symbol,
 )
+from ._contacts import contacts_of
 from ._known_units import PORT_QUANTITIES, PORT_UNITS
 from ._signals import Signal, Signals, Units, unknown_signal
 from ._wiring import resolve_wires
@@ -81,6 +82,8 @@ class Equations:
         self.steady = structure.steady
         self.block_forces: dict[str, dict[int, Expr]] = {}
         self.block_motions: dict[str, dict[str, int | None]] = {}
+        self.block_coordinates: dict[str, list[int]] = {}
+        """The numbers of the coordinates that each block has, less those on the ground."""
         self.only_nodes = {part.statement.block: p.node for part in structure.parts for p in part.ports if p.only}
         self.kinetic: dict[str, Expr] = {}
         self.potential: dict[str, Expr] = {}
@@ -104,6 +107,7 @@ class Equations:
         self.force_speeds: list[Expr] = []
         """The speed along which each of the `force_terms` acts."""
         self.averaged = [part.statement.block for part in structure.parts if part.statement.averages]
+        self.prime_movers = [part.statement.block for part in structure.parts if part.statement.prime_mover]
         self.inputs = [name for part in structure.parts for name in part.statement.inputs]
         self.parameters = [symbol for part in structure.parts for symbol in part.statement.parameters]
         for part in structure.parts:
@@ -114,6 +118,7 @@ class Equations:
         if structure.probed is not None:
             self._add_probe(structure.probed)
         self._apply_wires(dict(structure.wires), dict(structure.wired_units))
+        self._sort_constraints()
 
         terms: dict[int, list[Expr]] = defaultdict(list)
         for forces in self.block_forces.values():
@@ -171,6 +176,7 @@ class Equations:
             if node is not None:
                 on_nodes[node] += placed(forces[name])
         self.block_forces[block], self.block_motions[block] = dict(on_nodes), index
+        self.block_coordinates[block] = list(on_nodes)
         self.kinetic[block], self.potential[block] = placed(statement.kinetic), placed(statement.potential)
         self.excitations[block] = placed(statement.excitations)
         self.powers.update(placed(powers))
@@ -224,9 +230,9 @@ class Equations:
     def _apply_wires(self, wires: Mapping[str, str], units: Mapping[str, str]) -> None:
         substitutions, self.loops = resolve_wires(wires, lambda name: self.signal(name).value)
         if substitutions:
-            wired = ("block_forces", "potential", "powers", "rates", "constraints", "switches", "lookups", "opaques")
-            for field in (*wired, "clocks", "excitations", "force_terms"):
-                setattr(self, field, _substituted(getattr(self, field), substitutions))
+            for field, records in vars(self).items():
+                if field not in ("signals", "units"):  # These are made only when asked for.
+                    setattr(self, field, _substituted(records, substitutions))
 
         def finished(signals: dict[str, Signal]) -> dict[str, Signal]:
             return {
@@ -236,6 +242,18 @@ class Equations:
 
         if wires:
             self.signals.pass_through(finished)
+
+    def _sort_constraints(self) -> None:
+        """Each list has the numbers of one kind of constraint."""
+        numbered = list(enumerate(self.constraints))
+        ties = [(j, constraint.when) for j, constraint in numbered if constraint.role is Role.RIGID]
+        self.rigid = [j for j, when in ties if when == ONE]
+        self.dragging = [j for j, when in ties if when == ZERO and j not in self.stiff_deflections]
+        """Those that only stand for a small slip, as in a fluid coupling."""
+        self.drives = [j for j, constraint in numbered if constraint.role is Role.DRIVE]
+        positions = {motion.position for motion in self.motions}
+        deflections = {state.symbol for state in self.states if state.position is not None}
+        self.contacts = contacts_of(self.constraints, self.owners, self.switches, positions, deflections)
 
     def _add_probe(self, index: int) -> None:
         force = se.Symbol("probe force")

@@ -14,7 +14,8 @@ from .._formulas import evaluate, partial
 from ..blocks._block import Block
 from ..blocks._statement import ONE, Role
 from ..blocks._symbols import Surroundings, port_motions, trace_block
-from ._echelon import Echelon, Row
+from ._echelon import Row
+from ._mobility import Ties, group_leaders
 from ._overview import Junction
 
 
@@ -46,18 +47,12 @@ def _slopes(block: Block) -> list[dict[str | int, float]]:
     return [{key: x for key, x in row.items() if x} for row in rows if all(map(math.isfinite, row.values()))]
 
 
-def _in_proportion(first: Row, second: Row) -> bool:
-    """Whether two speeds, as combinations of the same free ones, keep a ratio. Those that are locked do."""
-    ratios = [first[key] / second[key] for key in first]
-    return all(math.isclose(ratio, ratios[0], rel_tol=1e-8) for ratio in ratios)
-
-
 def rigid_groups(blocks: Mapping[str, Block], junctions: Sequence[Junction]) -> RigidGroups:
     """Junctions are in one group if the speed of any one of them gives those of the others."""
     column: dict[tuple[str, str | int], int] = {port: k for k, each in enumerate(junctions) for port in each.ports}
     shown = set(column)
     moving = [k for k, each in enumerate(junctions) if not each.grounded]
-    echelon, tied, failed = Echelon[None](), set(), []
+    ties, tied, failed = Ties(), set(), []
     linked: nx.Graph[int] = nx.empty_graph(moving)
     for name, block in blocks.items():
         try:
@@ -73,18 +68,9 @@ def rigid_groups(blocks: Mapping[str, Block], junctions: Sequence[Junction]) -> 
                 if k is not None and (isinstance(key, int) or k in linked):
                     row[k] = row.get(k, 0.0) + slope
             nx.add_path(linked, row)
-            echelon.add(None, row)
+            ties.extend([row])
 
-    speeds = echelon.null_space(linked)
-    piece = {k: number for number, members in enumerate(nx.connected_components(linked)) for k in members}
-    leaders: dict[object, list[int]] = {}
-    leader: dict[int, int] = {}
-    for k in moving:
-        alike = leaders.setdefault((piece[k], frozenset(speeds[k])), [])
-        leader[k] = next((other for other in alike if _in_proportion(speeds[k], speeds[other])), k)
-        if leader[k] == k:
-            alike.append(k)
-
+    leader = group_leaders(ties.null_space(linked), moving)
     members: dict[str, int] = {}
     for name, block in blocks.items():
         ports = [(name, port) for port in block.ports if (name, port) in shown]

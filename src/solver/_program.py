@@ -19,12 +19,16 @@ import symengine as se
 from .._errors import MachineError
 from .._formulas import partial, select
 from .._types import Expr, Ints
-from ..blocks._statement import TIME, ZERO, Constraint, Role
+from ..blocks._statement import TIME, ZERO, Role
+from ..graph._contacts import Contact, Kind
 from ..graph._equations import Equations, Structure
 from ._cells import SIZES, Cells, symbols_in
 from ._functions import LARGEST_WHOLE, Compiled, Interpreted
 from ._gearing import Gearing
 from ._sizes import PRESENT_SIZES, force_terms, sizes_of
+
+_LEAST_GRIP = 1e-6
+"""In sharing a load, a contact counts as holding at least this part of the run's largest force."""
 
 
 class Entry(NamedTuple):
@@ -74,10 +78,8 @@ class Program(Cells):
     def _sort_constraints(self) -> None:
         numbered = list(enumerate(self.equations.constraints))
         coordinates = {motion.speed: i for i, motion in enumerate(self.equations.motions)}
-        self.contacts = [j for j, c in numbered if c.friction is not None]
-        self.two_way = {
-            j for j, c in numbered if (own := c.friction) and own.upper is not None and own.lower is not None
-        }
+        self.contacts = list(self.equations.contacts)
+        self.two_way = {j for j, contact in self.equations.contacts.items() if contact.is_two_way}
         """The contacts that can slip either way."""
         self.closing = [j for j, c in numbered if c.closes_loop]
         self.position_drives = [j for j, c in numbered if c.role is Role.DRIVE and c.position is not None]
@@ -88,8 +90,8 @@ class Program(Cells):
         self.speed_rows = [self._speed_row(j) - symbol[cells.offset] for j, cells in enumerate(controls)]
         self.rows = [e.rate_of(row) - symbol[cells.kick] for row, cells in zip(self.speed_rows, controls, strict=True)]
         self.rows += e.balances
-        for j in self.contacts:
-            self.rows.append(_law_row(e.constraints[j], symbol[controls[j].at_upper], symbol[controls[j].at_lower]))
+        for j, contact in e.contacts.items():
+            self.rows.append(_law_row(contact, symbol[controls[j].at_upper], symbol[controls[j].at_lower]))
         self.rows += [loop.symbol - loop.value for loop in e.loops]
         self._unknowns = self.symbols_at((*self.accelerations, *self.forces, *self.loops))
         self._check_prescriptions()
@@ -97,7 +99,8 @@ class Program(Cells):
     def _compile_stages(self) -> None:
         self._coefficients: list[Expr] = []
         constraints, speeds = self.equations.constraints, self.symbols_at(self.speeds)
-        whens, softness = [c.when for c in constraints], [_softness(constraints[j]) for j in self.contacts]
+        whens = [constraint.when for constraint in constraints]
+        softness = [contact.softness(_LEAST_GRIP * SIZES[1]) for contact in self.equations.contacts.values()]
         self.velocity, self.speed_equations, self.velocity_is_linear = self._stage(self.speed_rows, speeds, whens)
         self.dynamics, self.dynamic_equations, self.dynamics_is_linear = self._stage(
             self.rows, self._unknowns, softness
@@ -116,7 +119,7 @@ class Program(Cells):
         constants = (
             [state.initial for state in e.states],
             [state.stiffness for state in e.states],
-            [c.friction.restitution for c in e.constraints if c.friction is not None],
+            [contact.laws.restitution for contact in e.contacts.values()],
             [clock.period for clock in e.clocks],
         )
         self.constants = [self.interpreted(values) for values in constants]
@@ -128,14 +131,8 @@ class Program(Cells):
     @functools.cached_property
     def loss_switches(self) -> dict[int, list[int]]:
         """For the loss of each transmission, the switches that say which of its sides drives."""
-        e = self.equations
-        laws = {j: c.friction for j, c in enumerate(e.constraints) if c.friction and c.role is Role.MESH_LOSS}
-        meshes = {symbol: j for j, own in laws.items() for symbol in (own.direction, own.at_rest)}
-        found: dict[int, list[int]] = {j: [] for j in laws}
-        for k, switch in enumerate(e.switches):
-            for j in {meshes[symbol] for symbol in switch.argument.free_symbols & meshes.keys()}:
-                found[j].append(k)
-        return found
+        contacts = self.equations.contacts.items()
+        return {j: list(contact.power_switches) for j, contact in contacts if contact.kind is Kind.MESH_LOSS}
 
     @functools.cached_property
     def clusters(self) -> list[int]:
@@ -210,9 +207,8 @@ class Program(Cells):
     def _compile_outputs(self) -> None:
         e = self.equations
         watched = [switch.argument for switch in e.switches] + [lookup.argument for lookup in e.lookups]
-        for j in self.contacts:
-            constraint, laws = e.constraints[j], e.constraints[j].friction
-            assert laws is not None
+        for j, contact in e.contacts.items():
+            constraint, laws = e.constraints[j], contact.laws
             watched += [constraint.slip, 1 if laws.upper is None else laws.upper - constraint.force]
             watched += [1 if laws.lower is None else constraint.force - laws.lower]
         self.watched = watched = [se.sympify(value) for value in watched]
@@ -252,23 +248,9 @@ def program_for(structure: Structure) -> Program:
     return Program(Equations(structure))
 
 
-def _law_row(constraint: Constraint, at_upper: Expr, at_lower: Expr) -> Expr:
-    laws = constraint.friction
-    assert laws is not None
+def _law_row(contact: Contact, at_upper: Expr, at_lower: Expr) -> Expr:
+    laws = contact.laws
     force = laws.sliding
     for flag, limit in ((at_upper, laws.upper), (at_lower, laws.lower)):
         force = select(flag, ZERO if limit is None else limit, force)
-    return constraint.force - force
-
-
-def _softness(constraint: Constraint) -> Expr:
-    """Contacts that hold one load share it in inverse proportion to this."""
-    laws = constraint.friction
-    assert laws is not None
-    if constraint.role is Role.MESH_LOSS:
-        return se.Integer(1)
-    return (
-        se.Float(1e-9)
-        if laws.upper is None or laws.lower is None
-        else 1 / se.Max(abs(laws.upper - laws.lower), SIZES[1] / 1e6, 1e-12)
-    )
+    return contact.force - force

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-import networkx as nx
 import numpy as np
 
 from .._formulas import partial
 from ..graph._echelon import Echelon, Row
+from ..graph._mobility import CANCELLED, Ties, joined
 from ._state import State
 
 
@@ -22,10 +22,7 @@ def share_speeds(state: State, rows: Sequence[Row], braked: Collection[int]) -> 
     speeds = memory[program.speeds]
     if program.closing or program.leaders or not any(len(row) > 2 and speeds[list(row)].any() for row in rows):
         return
-    echelon: Echelon[int] = Echelon(tolerance=1e-9)
-    for k, row in enumerate(rows):
-        echelon.add(k, row)
-    basis = echelon.null_space(range(len(speeds)))
+    basis = Ties(rows).null_space(range(len(speeds)))
     free = sorted({column for row in rows if len(row) > 2 for i in row for column in basis[i]})
     motions = np.array([[basis[i].get(column, 0.0) for column in free] for i in range(len(speeds))])
 
@@ -33,13 +30,12 @@ def share_speeds(state: State, rows: Sequence[Row], braked: Collection[int]) -> 
     weights = np.sqrt(np.abs(inertias(memory)))
     mounted = [e.rates[own.symbol].free_symbols for own in e.states if own.position is not None]
     held = {i for i, motion in enumerate(e.motions) if i in braked or {motion.speed} in mounted}
-    gears: nx.Graph[int] = nx.Graph([(min(row), max(row)) for row in rows if len(row) == 2])
-    held = held.union(*(geared for geared in nx.connected_components(gears) if held & geared))
+    held = joined((row for row in rows if len(row) == 2), held)
     anchored = np.isin(range(len(speeds)), list(held)).astype(float)
 
     # Each stage takes the motions that it has an opinion on, and leaves the others to the next.
     for stage in (weights * anchored, anchored, weights, np.ones(len(speeds))):
-        taken: Echelon[int] = Echelon(tolerance=1e-9)
+        taken: Echelon[int] = Echelon(tolerance=CANCELLED)
         for i in np.flatnonzero(stage).tolist():
             taken.add(i, dict(enumerate(motions[i].tolist())))
         columns = motions[:, [column for _, column in taken.pivots]]

@@ -10,13 +10,13 @@ import numpy as np
 from ..._errors import MachineError, listing
 from ...blocks._statement import TIME
 from ...graph._layout import Layout
+from ...graph._mobility import along
 from ...solver._plan import Mode
 from ..steady._equilibrium import Equilibrium
 from ..steady._freedom import Demands, forward_motion, position_ties
 from ..steady._point import Point
 from ..steady._setup import Target, springs_of, stated_contacts
 from ..steady._slopes import cell_count, functions_of
-from ..steady._sparse import along
 
 _FAINTEST = 1e-9
 """The force that rounding is measured against where none acts."""

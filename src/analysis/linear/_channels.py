@@ -16,7 +16,7 @@ from ..._types import Complexes, Floats
 from ...graph._layout import find_port
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
-from ..steady._operating import About
+from ..steady._about import About
 from ..steady._ports import translates
 from ..steady._setup import States
 from ..steady._sparse import Sparse, matrix_of, padded, picking

@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from ..._errors import listing, warn
 from ...graph._machine import Machine, layout_of
 from ...solver._plan import Mode
-from ..steady._operating import About, operating
+from ..steady._about import About
+from ..steady._operating import operating
 from ..steady._setup import States, warn_of_time
 from ._mean_system import mean_system
 from ._sources import source_of

@@ -15,7 +15,7 @@ from ..._types import Floats
 from ...display._summary import Printable, Summary, Table
 from ...graph._equations import energy_symbol
 from ...graph._machine import Machine, layout_of
-from ..steady._operating import About
+from ..steady._about import About
 from ..steady._setup import States
 from ..steady._slopes import functions_of
 from ..steady._sparse import Sparse

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from ..._errors import MachineError, listing, warn
 from ..._types import Floats
+from ...graph._mobility import along
 from ..steady._point import Point
-from ..steady._sparse import Sparse, along, padded, picking
+from ..steady._sparse import Sparse, padded, picking
 from ..steady._turn import POSES, Turn
 from ._null_spaces import exact_product
 from ._rigid import Separation

@@ -15,7 +15,7 @@ from ..._errors import MachineError, suggestion, warn
 from ..._types import Floats
 from ...display._summary import Printable, Summary, Table, Value, number
 from ...graph._machine import Machine
-from ..steady._operating import About
+from ..steady._about import About
 from ..steady._setup import States
 from ..steady._sparse import Sparse
 from ._damped import MOST_PLOTTED, DampedModes, Quadratic, contact_table

@@ -15,7 +15,7 @@ from ..._types import Complexes, Floats
 from ..._units import listed, to_si_array
 from ...graph._layout import Layout, find_block, find_port
 from ...graph._machine import Machine, layout_of
-from ..steady._operating import About
+from ..steady._about import About
 from ..steady._setup import States
 from . import _polynomials as polynomials
 from ._channels import REACTION, Channels, channels, defined, names_in

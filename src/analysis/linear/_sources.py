@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..._errors import MachineError, suggestion
 from ...graph._layout import Layout, find_block, find_input
-from ..steady._operating import is_input
+from ..steady._about import is_input
 from ..steady._ports import translates
 
 ORDERS = {"angle": 0, "position": 0, "speed": 1, "acceleration": 2}

@@ -21,8 +21,9 @@ from ...blocks._block import Block
 from ...blocks._statement import Role
 from ...graph._echelon import Echelon, Row
 from ...graph._layout import Layout, find_block
+from ...graph._mobility import sound_pivot
 from ...graph._signals import Signal
-from ..steady._sparse import Sparse, padded, picking, placement_of, rows_of, sound_pivot
+from ..steady._sparse import Sparse, padded, picking, placement_of, rows_of
 from ._null_spaces import exact_product
 from ._rigid import Separation
 from ._sources import Source

@@ -13,10 +13,11 @@ from ..._errors import MachineError, listing
 from ..._types import Floats
 from ...blocks._statement import Constraint, Role
 from ...graph._echelon import Echelon, Row
+from ...graph._mobility import sound_pivot
 from ...solver._plan import Mode
 from ..steady._point import Point
 from ..steady._slopes import functions_of
-from ..steady._sparse import Sparse, matrix_of, padded, picking, placement_of, sound_pivot
+from ..steady._sparse import Sparse, matrix_of, padded, picking, placement_of
 from ._null_spaces import exact_product
 from ._polynomials import inverse
 from ._rigid import Separation

@@ -14,7 +14,7 @@ from ..._errors import MachineError
 from ..._types import Complexes, Floats
 from ...display._summary import Printable, Summary, Table, number
 from ...graph._machine import Machine
-from ..steady._operating import About
+from ..steady._about import About
 from ..steady._setup import States
 from . import _polynomials as polynomials
 from ._channels import Channels, channels, defined

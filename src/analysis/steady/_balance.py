@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Expr, Floats
+from ...graph._echelon import Row
 from ...solver._plan import Mode
 from ...solver._switching import guess_switches
 from ._continuation import Linearized
@@ -18,6 +19,8 @@ from ._point import Point
 from ._slopes import functions_of
 from ._sparse import Sparse, matrix_of, padded, picking
 
+CREEP = 1e-6
+"""The speed, in rad/s, of what just turns."""
 _FARTHEST_MOTION, _LARGEST_STATE = 1e8, 1e30
 """In SI. A block's own state may be any signal, such as a power in watts."""
 
@@ -122,8 +125,13 @@ class Balance:
         last = picking([rates + k for k in self._states], end)
         self._chosen = sparse.vstack([picking(chosen, end), between, last], format="csr")
 
-    def start(self) -> Floats:
-        return np.concatenate([self._point.memory[self.cells], np.zeros(self._props.shape[0])])
+    def start(self, forward: Row | None = None) -> Floats:
+        """Where the point is, or creeping `forward` if a law has no value or slope there, as power over speed."""
+        start = np.concatenate([self._point.memory[self.cells], np.zeros(self._props.shape[0])])
+        with np.errstate(all="ignore"):
+            if forward and not self.at(start).is_finite():
+                start[[len(self.loads) + i for i in forward]] += [CREEP * speed for speed in forward.values()]
+        return start
 
     def prop_forces(self, unknowns: Floats) -> Floats:
         """On each coordinate."""

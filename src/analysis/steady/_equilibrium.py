@@ -7,18 +7,24 @@ from typing import Any
 import numpy as np
 
 from ..._errors import MachineError, listing
-from ..._types import Expr, Floats
+from ..._types import Floats
+from ...graph._contacts import Kind
 from ...graph._echelon import Row
+from ...graph._mobility import along, joined
 from ...solver._plan import Mode
 from ...solver._switching import guess_switches
 from ._balance import Balance, Crank
 from ._continuation import Outcome, settle
 from ._freedom import Demands, Freedom, forward_motion, freedom_of, position_ties
 from ._point import Point
-from ._sparse import along
+from ._setup import locked_contacts
 
 _NOISE, _NUDGE = 1e-14, 1e-7
 """A loss that counts as none, and the push that stands for gaining speed, beside the terms of the machine's balance."""
+_SAME_FORCE = 1e-9
+"""Forces differ by no more than rounding if they do so by this part of the largest."""
+_STANDING, _TOUCHING = 1e-9, 1e-9
+"""In SI: the speed and the depth in a stop that count as none."""
 _MOST_REVERSALS = 3
 
 
@@ -35,10 +41,16 @@ class Equilibrium:
 
     def __init__(self, point: Point, demands: Demands, may_turn: bool = True) -> None:
         self._point, self.demands, self._may_turn = point, demands, may_turn
-        self.ties, self._gaps, active = position_ties(point), _gaps(point), point.active()
+        self.ties, active = position_ties(point), point.active()
+        self._gaps = {j: contact.gap for j, contact in point.contacts.items() if contact.kind is Kind.STOP}
         self._touching = {j for j in self._gaps if active[j]}
+        self._reached: set[int] = set()
+        """The stops that the machine has been seen to run into."""
         self._active = active
-        self._overrunning: set[int] = set()
+        self._loosened: dict[int, float] = {}
+        """The engaged contacts that cannot hold, each with the way that it slips."""
+        self.may_slip = False
+        """Whether a coupling that is overloaded slips, as in a run. Otherwise it stays locked."""
         self.pinned: set[int] = set()
         self.abandoned: set[int] = set()
         """Those motions that were pinned only because the search gave up."""
@@ -50,7 +62,6 @@ class Equilibrium:
         self.is_near = False
         """Whether the point is already all but where it belongs, as in the poses of a turn."""
         self._slips: dict[int, float] = {}
-        self._backward = False
         self._speeds: Row = {}
         self._reversals = 0
 
@@ -75,25 +86,32 @@ class Equilibrium:
 
     def _assumptions(self) -> tuple[Any, ...]:
         """All that a round depends on. If they come back, the search runs in a circle."""
-        sets = self._touching, self._overrunning, self.pinned, self.frozen, self._slips.items(), self._speeds.items()
-        return *map(frozenset, sets), tuple(self._active), self._backward, self._reversals
+        sets = self._touching, self._reached, self.pinned, self.frozen
+        ways = self._loosened.items(), self._slips.items(), self._speeds.items()
+        return *map(frozenset, (*sets, *ways)), tuple(self._active), self._reversals
 
     def locked(self) -> set[int]:
         point, stated = self._point, self.demands.stated
-        engaged = {j for j in point.program.contacts if point.laws(j).engages and self._active[j]} | self._touching
-        return (engaged - self._overrunning - stated.keys()) | {j for j, word in stated.items() if word == "locked"}
+        engaged = {*locked_contacts(point.program, self._active, stated), *(self._touching - stated.keys())}
+        return engaged - self._loosened.keys()
+
+    def overloads(self) -> dict[int, tuple[float, float]]:
+        """The contacts that are taken as locked unasked but cannot hold, each with its force and its limit."""
+        point = self._point
+        found = point.overloads(_SAME_FORCE * np.abs(point.memory[point.program.forces]).max(initial=0.0))
+        return {j: item for j, item in found.items() if j not in self.demands.stated}
 
     def _round(self) -> bool:
         point, freedom, rows = self._point, self.freedom(), self._point.rows()
         if not self._may_turn:
             self.pinned |= set(freedom.turning)
-        forward = forward_motion(point, freedom, self.locked()) if point.program.contacts else {0: 1.0}
+        forward = forward_motion(point, freedom, self.locked())
         modes = dict.fromkeys(range(len(rows)), Mode.OFF) | dict.fromkeys(freedom.held, Mode.HELD)
         idle = set()
         for j in point.program.contacts:
             if modes[j] is Mode.OFF and self.demands.stated.get(j) != "released":
                 slip = self._slips.get(j) or along(rows[j], freedom.speeds)
-                modes[j] = point.sliding(j, slip or along(rows[j], forward))
+                modes[j] = point.sliding(j, slip or self._loosened.get(j) or along(rows[j], forward))
                 if not self._active[j] or not (slip or (self._may_turn and freedom.can_turn(rows[j]))):
                     idle.add(j)
         point.set_modes(modes)
@@ -102,7 +120,7 @@ class Equilibrium:
 
         pinned = [i for i in freedom.turning if i in self.pinned]
         self.balance = balance = Balance(point, freedom, pinned, self.frozen, idle, self._gaps, self.crank)
-        outcome = self._solve(balance)
+        outcome = self._solve(balance, forward)
         if self._mend_stops(outcome.settled) or (outcome.settled and self._mend_freewheels(forward)):
             return False
         turning = [i for i in freedom.turning if i not in self.pinned]
@@ -111,18 +129,23 @@ class Equilibrium:
             self.abandoned |= self.pinned.intersection(turning if outcome.gave_up else ())
             return False
         self.prop_forces = balance.prop_forces(outcome.unknowns)
-        if self._mend_directions(turning, idle) or self._mend_engagement():
+        if self._mend_directions(turning, idle) or self._mend_engagement() or self._mend_overloads():
             return False
-        is_backward = self._backward or along(forward, freedom.speeds) < 0
+        is_backward = along(forward, self._moving()) < 0
         self._direct_unloaded_meshes(outcome.unknowns, {i: -x if is_backward else x for i, x in forward.items()})
         return True
 
-    def _solve(self, balance: Balance) -> Outcome:
+    def _moving(self) -> Row:
+        """The speeds, less those that are only the rounding of a solution."""
+        speeds = self._point.memory[self._point.program.speeds]
+        return dict(enumerate((speeds * (np.abs(speeds) > _STANDING)).tolist()))
+
+    def _solve(self, balance: Balance, forward: Row) -> Outcome:
         """Driven backward, a self-locking gear can make the inertia negative, and lead the search astray.
 
         A second one then comes near the root with all gears driven forward, where no inertia forces are left.
         """
-        start = balance.start()
+        start = balance.start(forward)
         outcome = settle(balance, start, self.is_near)
         if outcome.settled or not self._point.sliding_meshes():
             return outcome
@@ -176,18 +199,22 @@ class Equilibrium:
                 "none that the machine reaches. Give an angle, a position or a speed to hold with `about=`, or an "
                 "instant of a run."
             )
-        self._slips, self._backward = {}, False
+        self._slips = {}
 
     def _mend_stops(self, settled: bool) -> bool:
-        """Close a stop that was passed, or open one that does not push."""
+        """Close a stop that was passed, or open one that pulls. With no force it is open, unless it was run into."""
         point, active = self._point, self._point.active()
         stops = [j for j in self._gaps if not point.laws(j).engages and j not in self.demands.stated]
-        depths = point.values([self._gaps[j] for j in stops])
+        depths, forces = point.values([self._gaps[j] for j in stops]), point.memory[point.program.forces]
+        noise = _SAME_FORCE * np.abs(forces).max(initial=0.0)
         for j, depth in zip(stops, depths, strict=True):
-            push = point.memory[point.program.forces[j]] * (1 if point.laws(j).upper is None else -1)
-            passed = j not in self._touching and active[j] and abs(depth) > 1e-9
-            if passed or (settled and j in self._touching and push <= 0):
-                self._touching ^= {j}
+            push = forces[j] * point.contacts[j].blocked_way
+            if j not in self._touching and active[j] and abs(depth) > _TOUCHING:
+                self._touching.add(j)
+                self._reached.add(j)
+                return True
+            if settled and j in self._touching and (push < -noise or (push <= 0 and j not in self._reached)):
+                self._touching.remove(j)
                 return True
         return False
 
@@ -195,32 +222,32 @@ class Equilibrium:
         """Let a one-way contact overrun if it would have to pull, or if it is an idle backstop of a forward motion."""
         point, rows = self._point, self._point.rows()
         forces = point.memory[point.program.forces]
-        noise = 1e-9 * np.abs(forces).max(initial=0.0)
-        for j in point.program.contacts:
-            laws = point.laws(j)
-            one_way = (laws.upper is None) != (laws.lower is None)
-            if one_way and point.modes[j] is Mode.HELD and j not in self._gaps and j not in self.demands.stated:
-                side, limit = (1, laws.lower) if laws.upper is None else (-1, laws.upper)
-                room = side * (forces[j] - point.values([limit])[0])
+        noise = _SAME_FORCE * np.abs(forces).max(initial=0.0)
+        for j, contact in point.contacts.items():
+            side = contact.blocked_way
+            can_overrun = contact.kind is Kind.FREEWHEEL and contact.limit(-side) is not None
+            if can_overrun and point.modes[j] is Mode.HELD and j not in self.demands.stated:
+                room = side * (forces[j] - point.values([contact.limit(-side)])[0])
                 backstop = len(rows[j]) == 1 and side * along(rows[j], forward) < 0
                 if room < -noise or (backstop and self._may_turn and side * forces[j] <= noise):
-                    self._overrunning.add(j)
+                    self._loosened[j] = -side
                     self.pinned.clear()
                     return True
         return False
 
     def _mend_directions(self, turning: list[int], idle: set[int]) -> bool:
-        """Turn friction against the speeds that were found. Only a motor may make the machine run backward."""
+        """Turn friction against the speeds that were found.
+
+        A motor that exerts nothing stands for an input that is yet to come, and is taken as just turning forward.
+        """
         point = self._point
         if not turning:
             return False
-        found = point.memory[point.program.speeds]
-        speeds, rows = dict(enumerate((found * (np.abs(found) > 1e-9)).tolist())), point.rows()
+        speeds, rows = self._moving(), point.rows()
         slips = {j: along(rows[j], speeds) for j in point.program.contacts if point.modes[j].slides}
         wrong = [j for j, slip in slips.items() if j not in idle and slip * point.modes[j].sign < 0]
-        # Without motors, any torque is the machine's drive.
-        overhauled = turning[0] == 0 and speeds[0] < 0 and (power := point.motor_power()) is not None and power <= 0
-        if not wrong and not overhauled:
+        overhauled = next((i for i in turning if speeds[i] < 0 and self._is_idle(i)), None)
+        if not wrong and overhauled is None:
             return False
         self._reversals += 1
         earlier, self._speeds = self._speeds, speeds
@@ -230,11 +257,26 @@ class Equilibrium:
             change = abs(speeds[i] - earlier[i]) / (abs(speeds[i]) + abs(earlier[i]) or 1.0)
             return round(change, 6), speeds[i] < 0, i
 
-        if self._reversals > _MOST_REVERSALS or (overhauled and not wrong):
-            self.pinned.add(0 if overhauled else max(turning, key=wavering))
-            self._slips, self._backward, self._reversals = {}, False, 0
+        if self._reversals > _MOST_REVERSALS or not wrong:
+            self.pinned.add(max(turning, key=wavering) if overhauled is None else overhauled)
+            self._slips, self._reversals = {}, 0
         else:
-            self._slips, self._backward = slips, speeds[0] < 0
+            self._slips = slips
+        return True
+
+    def _is_idle(self, node: int) -> bool:
+        """Whether the node is the first of a part of the machine whose motors all exert nothing."""
+        point, e = self._point, self._point.model.equations
+        part = joined(e.block_coordinates.values(), [node])
+        motors = [name for name in point.motors() if not part.isdisjoint(e.block_coordinates[name])]
+        return node == min(part) and bool(motors) and not any(point.efforts(motors).values())
+
+    def _mend_overloads(self) -> bool:
+        """Let the coupling slip that is loaded furthest beyond its limit. A pinned motion's prop would hide that."""
+        if not self.may_slip or self.pinned or not (overloads := self.overloads()):
+            return False
+        j = min(overloads, key=lambda j: abs(overloads[j][1] / overloads[j][0]))
+        self._loosened[j] = overloads[j][0]
         return True
 
     def _mend_engagement(self) -> bool:
@@ -245,20 +287,6 @@ class Equilibrium:
         if changed:  # What ran away before may now find its rest.
             self.pinned.clear()
         return changed
-
-
-def _gaps(point: Point) -> dict[int, Expr]:
-    """For each one-way contact that acts only in some poses, the expression that is zero as it touches."""
-    e = point.model.equations
-    positions = {motion.position for motion in e.motions}
-    positions |= {state.symbol for state in e.states if state.position is not None}
-    by_flag = {s.flag: s.argument for s in e.switches if not positions.isdisjoint(s.argument.free_symbols)}
-    return {
-        j: by_flag[flag]
-        for j in point.program.contacts
-        if point.is_one_way(j)
-        for flag in e.constraints[j].when.free_symbols & by_flag.keys()
-    }
 
 
 def _undefined(point: Point) -> MachineError:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import MachineError, listing
-from ...blocks._statement import ZERO, Role
-from ...graph._echelon import Echelon, Row
+from ..._types import Floats
+from ...graph._echelon import Row
+from ...graph._mobility import CANCELLED, Ties, along, sound_pivot, through
 from ._point import Point
-from ._setup import Target, springs_of
+from ._setup import Target
 from ._slopes import functions_of
-from ._sparse import along, rows_of, sound_pivot
+from ._sparse import rows_of
 
 
 class Demands(NamedTuple):
@@ -53,20 +54,14 @@ class Freedom:
     basis: dict[int, Row]
 
     def can_turn(self, row: Row) -> bool:
-        free = {column for i in row for column in self.basis[i]}
-        return any(along(row, {i: self.basis[i].get(column, 0.0) for i in row}) for column in free)
+        return bool(through(row, self.basis))
 
 
 def freedom_of(point: Point, demands: Demands, locked: Collection[int], ties: Sequence[Row]) -> Freedom:
     """Springs, `ties` and `locked` contacts stand still, except those that the imposed speeds leave no way to."""
-    rows, active, e = point.rows(), point.active(), point.model.equations
-    at_rest = point.memory.copy()
-    at_rest[point.program.speeds] = 0.0
-    prescribed = (-point.slips.values(at_rest)).tolist()
-    firm = [*point.model.rigid, *(j for j in locked if demands.stated.get(j) == "locked")]
-    drives = [j for j, c in enumerate(e.constraints) if c.role is Role.DRIVE and active[j]]
-    springs = [j for j in springs_of(point.model) if j not in demands.flexing]
-    soft = sorted([*springs, *(j for j in locked if j not in firm)], key=lambda j: len(rows[j]) == 1)
+    e, mobility = point.model.equations, point.mobility(locked, demands.stated, demands.flexing)
+    rows, firm, drives, soft = mobility.rows, mobility.firm, mobility.drives, mobility.soft
+    prescribed = (-point.slips.values(_at_rest(point))).tolist()
     wanted = [
         *(Condition(rows[j], 0.0, j) for j in firm),
         *(Condition(row, value) for _, row, value in demands.speeds),
@@ -74,7 +69,7 @@ def freedom_of(point: Point, demands: Demands, locked: Collection[int], ties: Se
         *(Condition(rows[j], 0.0, j) for j in soft),
         *map(Condition, (*demands.poses, *ties)),
     ]
-    echelon: Echelon[int] = Echelon(tolerance=1e-9)
+    echelon = Ties()
     conditions = [c for k, c in enumerate(wanted) if echelon.add(k, c.row, sound_pivot(c.row), c.value)]
     speeds = echelon.solve()
 
@@ -92,28 +87,29 @@ def freedom_of(point: Point, demands: Demands, locked: Collection[int], ties: Se
     still = [j for j in soft if not along(rows[j], speeds)]
     held = [*firm, *drives, *(j for j in still if j in locked)]
     resting = [row for row in ties if not along(row, speeds)]
-    bases = [j for j in drives if not point.layout.blocks[e.owners[j]].prime_mover and not along(rows[j], speeds)]
+    bases = [j for j in mobility.bases if not along(rows[j], speeds)]
     poses = [row for row in demands.poses if not along(row, speeds)]
-    basis = _spanned([*(rows[j] for j in (*firm, *bases, *still)), *poses, *resting]).null_space(range(len(e.motions)))
+    basis = Ties([*(rows[j] for j in (*firm, *bases, *still)), *poses, *resting]).null_space(range(len(e.motions)))
 
-    supports = _spanned([rows[j] for j in held])
-    propped = _add(supports, demands.poses)
-    _add(supports, [rows[j] for j in still if j not in locked])
-    propped += _add(supports, [row for _, row, value in demands.speeds if value])
-    _add(supports, resting)
-    propped += _add(supports, [row for _, row, value in demands.speeds if not value])
+    supports = Ties([rows[j] for j in held])
+    propped = supports.extend(demands.poses)
+    supports.extend([rows[j] for j in still if j not in locked])
+    propped += supports.extend([row for _, row, value in demands.speeds if value])
+    supports.extend(resting)
+    propped += supports.extend([row for _, row, value in demands.speeds if not value])
     return Freedom(speeds, conditions, echelon.free(range(len(e.motions))), held, propped, basis)
 
 
 def forward_motion(point: Point, freedom: Freedom, locked: Collection[int]) -> Row:
     """The speeds of the machine as it just turns forward, or the way that it is made to, were nothing to hold it."""
-    rows, e = point.rows(), point.model.equations
-    lead = next((c._replace(value=np.sign(c.value)) for c in freedom.conditions if c.value), Condition({0: 1.0}, 1.0))
-    joining = [j for j, c in enumerate(e.constraints) if (c.role is Role.RIGID and c.when == ZERO) or j in locked]
-    echelon = _spanned([rows[j] for j in point.model.rigid])
-    echelon.add(-1, lead.row, value=lead.value)
-    _add(echelon, sorted((rows[j] for j in joining), key=lambda row: len(row) == 1))
-    return echelon.solve()
+    commands = [(row, value) for row, value, _ in freedom.conditions if value]
+    return point.mobility(locked, {}).forward(commands, starting_efforts(point))
+
+
+def starting_efforts(point: Point) -> Row:
+    """What the drives exert at rest. Without motors, any block that supplies power is a drive."""
+    drives = point.motors() or [block for block, account in point.model.equations.powers if account == "supplied"]
+    return point.efforts(drives, _at_rest(point))
 
 
 def position_ties(point: Point) -> list[Row]:
@@ -125,6 +121,7 @@ def position_ties(point: Point) -> list[Row]:
     program, e = point.program, point.model.equations
     index = {motion.position: i for i, motion in enumerate(e.motions)}
     stated = [force for forces in e.block_forces.values() for force in forces.values()]
+    stated += [new for clock in e.clocks for _, new in clock.updates]
     stated += [*e.rates.values(), *(program.rows[k] for k in (*point.law_rows.values(), *point.loop_rows))]
     stated = [expression for expression in stated if not index.keys().isdisjoint(expression.free_symbols)]
     if not stated:
@@ -139,19 +136,15 @@ def position_ties(point: Point) -> list[Row]:
     for expression, first, second in zip(stated, *gradients, strict=True):
         positions = {index[symbol] for symbol in expression.free_symbols if symbol in index}
         ratios = np.array([first[i] / second[i] if i in first and i in second else np.nan for i in positions])
-        if len(positions) > 1 and np.ptp(ratios) <= 1e-9 * np.abs(ratios).max():
+        if len(positions) > 1 and np.ptp(ratios) <= CANCELLED * np.abs(ratios).max():
             combinations.append(first)
         else:
             singles |= positions
     return [*combinations, *({i: 1.0} for i in sorted(singles))]
 
 
-def _add(echelon: Echelon[int], rows: Sequence[Row]) -> list[Row]:
-    """Returns the rows that were independent."""
-    return [row for row in rows if echelon.add(-1, row, sound_pivot(row))]
-
-
-def _spanned(rows: Sequence[Row]) -> Echelon[int]:
-    echelon: Echelon[int] = Echelon(tolerance=1e-9)
-    _add(echelon, rows)
-    return echelon
+def _at_rest(point: Point) -> Floats:
+    """A copy of the memory in which nothing moves, and no constraint carries a force."""
+    memory, program = point.memory.copy(), point.program
+    memory[np.concatenate([program.speeds, program.accelerations, program.forces])] = 0.0
+    return memory

@@ -1,25 +1,23 @@
-"""Reads `about=` and `states=`, and returns the point at which a machine is linearized."""
+"""Finds the point that `about=` and `states=` ask for, at which a machine is linearized."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import MachineError, listing, warn
 from ..._types import Floats
 from ..._units import to_si
-from ...blocks._statement import Role
 from ...blocks._symbols import Surroundings, trace_block
-from ...graph._layout import Layout, find_block
+from ...graph._layout import Layout
+from ...graph._mobility import along
 from ...solver._initial import assemble
 from ...solver._switching import guess_switches
-from ..simulation._instant import Instant
-from ..simulation._run import Run
-from ..simulation._settings import checked_settings
-from ._balance import Crank
+from ._about import About, Asked, read_about
+from ._balance import CREEP, Crank
 from ._equilibrium import Equilibrium, NoEquilibrium
 from ._freedom import Demands
 from ._point import Point
@@ -34,17 +32,11 @@ from ._setup import (
     settle_inputs,
     stated_contacts,
 )
-from ._sparse import along, rows_of
-from ._stall import CREEP, stalled_motors, straining_motors, warn_of_stall
+from ._sparse import rows_of
+from ._stall import stalled_motors, straining_motors, warn_of_stall
 from ._turn import POSES, Turn, find_turn, move, running_nodes, through_turn, untied
 
-About: TypeAlias = Mapping[str, Any] | str | Instant | Run | None
 _MOST_SWEEPS = 15
-
-
-def is_input(layout: Layout, name: str) -> bool:
-    block, key = find_block(layout.blocks, name)
-    return (key or "input") in block._inputs()
 
 
 class Operating(NamedTuple):
@@ -59,22 +51,22 @@ class Operating(NamedTuple):
     frozen: Sequence[str] = ()
 
 
-def operating(layout: Layout, about: About, states: States, ruling: Sequence[str] = ()) -> Operating:
-    """The point is found for the machine as it is described. Only then do the inputs `ruling` take over."""
-    states = checked_states(states)
-    if about is None or isinstance(about, Mapping):
-        found = _Request(layout, about or {}, states, at_rest=False).find()
-    elif isinstance(about, str) and about == "rest":
-        found = _Request(layout, {}, states, at_rest=True).find()
-    elif isinstance(about, Instant | Run):
-        point = point_at(layout, about if isinstance(about, Instant) else about.at(about.time[-1]))
+def operating(
+    layout: Layout, about: About, states: States, ruling: Sequence[str] = (), sampled: bool = False
+) -> Operating:
+    """The point is found for the machine as it is described. Only then do the inputs `ruling` take over.
+
+    Blocks with a period are refused unless they may be `sampled`: they have a steady state, but no continuous slopes.
+    """
+    states, asked = checked_states(states), read_about(layout, about)
+    if not sampled and mean_model(layout, formulas_in(asked.settings)).equations.clocks:
+        raise MachineError("A sampled block has no continuous linear model. Use its continuous form, with no `period`.")
+    if asked.instant is None:
+        found = _Request(layout, asked, states).find()
+    else:
+        point = point_at(layout, asked.instant)
         restate(point, states)
         found = Operating(point, [point])
-    else:
-        raise MachineError(
-            f"`about` cannot be {about!r}. Give speeds, angles and inputs, such as {{'motor.speed': '1450 rpm'}}, "
-            "or 'rest', or an instant such as `run.at(2.5)`."
-        )
     for point in dict.fromkeys([found.point, *found.poses]):
         for name in ruling:
             hand_over(point, name)
@@ -83,13 +75,11 @@ def operating(layout: Layout, about: About, states: States, ruling: Sequence[str
 
 
 class _Request:
-    """A speed in `about` only places the operating point: it does not put a motor under speed control."""
+    """The search for the point that was asked for."""
 
-    def __init__(self, layout: Layout, about: Mapping[str, Any], states: Mapping[str, str], at_rest: bool) -> None:
-        self._layout, self._states, self._at_rest = layout, states, at_rest
-        inputs = {name: about[name] for name in about if is_input(layout, name) and not name.endswith(".speed")}
-        self._settings = checked_settings(layout, inputs, 1.0)
-        self._given = {name: value for name, value in about.items() if name not in inputs}
+    def __init__(self, layout: Layout, asked: Asked, states: Mapping[str, str]) -> None:
+        self._layout, self._states = layout, states
+        self._settings, self._given, self._at_rest = asked.settings, asked.given, asked.at_rest
         self._turning = frozenset[str]()
         self._turn: Turn | None = None
         self._load: Floats = np.zeros(1)
@@ -177,8 +167,10 @@ class _Request:
             )
         if search.prop_forces.any():
             _warn_of_limits(point)
-            if not self._given and (stalled := stalled_motors(point, search)):
-                warn_of_stall(stalled)
+        if not self._given and (stalled := stalled_motors(point, search)):
+            warn_of_stall(stalled)
+        if self._turn is None and not search.pinned:
+            _warn_of_overloads(point, search)
         check_switches(point.state, "this operating point")
         return Operating(point, [point])
 
@@ -196,6 +188,7 @@ class _Request:
         demands = self._demands(point, given)
         search = Equilibrium(point, demands if held else demands._replace(speeds=[], poses=[]), not self._at_rest)
         search.frozen |= given.keys() & point.own_states.keys()
+        search.may_slip = self._turn is None and not self._given and not self._at_rest
         if self._turn is not None:
             search.ties = [row for row in search.ties if not self._turn.moves(row)]
             search.crank = Crank(self._turn.crank, self._turn.rates[0], self._load)
@@ -207,7 +200,7 @@ class _Request:
         speeds = [Target(name, {speed_of[cell]: 1.0}, x) for cell, (name, x) in given.items() if cell in speed_of]
         if self._at_rest:
             rows, active = point.rows(), point.active()
-            drives = [j for j, c in enumerate(point.constraints) if c.role is Role.DRIVE and active[j]]
+            drives = [j for j in program.equations.drives if active[j]]
             speeds = [Target(f"{point.owners[j]}.speed", rows[j], 0.0) for j in drives]
         poses = [{i: 1.0} for i, cell in enumerate(program.positions.tolist()) if cell in given]
         if given.keys() & point.deflection_cells:
@@ -251,7 +244,7 @@ class _Request:
         freedom = search.freedom()
         moving = {i for i, motions in freedom.basis.items() if motions or freedom.speeds.get(i)}
         standing = frozenset(name for name in averaged if moving.isdisjoint(e.block_motions[name].values()))
-        if freedom.speeds or any(block.prime_mover for block in blocks.values()):
+        if freedom.speeds or e.prime_movers:
             return standing, frozenset()
         turning = averaged - standing
         return standing, frozenset(n for n in turning if trace_block(blocks[n], Surroundings()).potential != 0)
@@ -287,6 +280,15 @@ def _require_rest(point: Point, search: Equilibrium) -> None:
         raise MachineError(
             f"There is no static equilibrium: a net torque or force of {-search.prop_forces[i]:.6g} acts on "
             f"{point.names[i]!r}, and nothing holds it. Add a spring or a brake, or give its angle or speed in `about`."
+        )
+
+
+def _warn_of_overloads(point: Point, search: Equilibrium) -> None:
+    for j, (force, limit) in search.overloads().items():
+        owner = point.owners[j]
+        warn(
+            f"{owner!r} is taken as locked, but it carries {abs(force):.6g} here and slips at {abs(limit):.6g}. "
+            f"Lower its load, or give `states={{{owner!r}: 'slipping'}}`."
         )
 
 

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._errors import MachineError
 from ..._types import Expr, Floats
-from ...blocks._statement import Friction, Role
+from ...blocks._statement import Friction
+from ...graph._contacts import Kind
 from ...graph._echelon import Echelon, Row, curved
 from ...graph._layout import Layout
+from ...graph._mobility import CANCELLED, Mobility
 from ...solver._initial import assemble
 from ...solver._model import Model
 from ...solver._plan import Mode, Plan
 from ...solver._switching import guess_switches
-from ._setup import STATES, active_in, formulas_in, mean_model, settle_inputs
+from ._setup import STATES, active_in, formulas_in, mean_model, settle_inputs, springs_of
 from ._slopes import InterpretedState, cell_count, functions_of
 from ._sparse import Sparse, matrix_of
 
@@ -27,13 +28,9 @@ class Point:
     def __init__(self, model: Model) -> None:
         self.model, self.layout, self.program = model, model.layout, model.program
         program, e = model.program, model.equations
-        if e.clocks:
-            raise MachineError(
-                "A sampled block has no continuous linear model. Use its continuous form, with no `period`."
-            )
         self.state = InterpretedState(model)
         self.memory = self.state.memory
-        self.constraints, self.owners, self.names = e.constraints, e.owners, e.names
+        self.constraints, self.contacts, self.owners, self.names = e.constraints, e.contacts, e.owners, e.names
         self.width = cell_count(program)
 
         count, first_law = len(e.constraints), len(e.constraints) + len(e.motions)
@@ -45,7 +42,10 @@ class Point:
 
         states = list(zip(program.states.tolist(), e.states, strict=True))
         self.own_states = {cell: state.name for cell, state in states if state.position is None}
-        self.rates = functions_of(program, [e.rates[s.symbol] for _, s in states if s.position is None])
+        # A sampled state is steady where its ticks leave it as it is.
+        steps = {x: (new - x) / clock.period for clock in e.clocks for x, new in clock.updates}
+        rates = [e.rates[s.symbol] + steps.get(s.symbol, 0) for _, s in states if s.position is None]
+        self.rates = functions_of(program, rates)
         self.deflection_cells = [cell for cell, state in states if state.position is not None]
         self.deflections = functions_of(program, [s.position for _, s in states if s.position is not None])
 
@@ -74,17 +74,19 @@ class Point:
         self.memory[[self.program.forces[j] for j, mode in changes.items() if mode is Mode.OFF]] = 0.0
 
     def laws(self, j: int) -> Friction:
-        laws = self.constraints[j].friction
-        assert laws is not None
-        return laws
+        return self.contacts[j].laws
 
     def is_one_way(self, j: int) -> bool:
-        return j not in self.program.two_way
+        return not self.contacts[j].is_two_way
 
     def sliding(self, j: int, slip: float) -> Mode:
         """The mode of a contact that slides with this slip: forward at zero, unless it blocks that way."""
-        laws = self.laws(j)
-        return Mode.BACKWARD if laws.upper is None or (slip < 0 and laws.lower is not None) else Mode.FORWARD
+        return Mode.BACKWARD if (-self.contacts[j].blocked_way or slip) < 0 else Mode.FORWARD
+
+    def mobility(self, locked: Collection[int], stated: Mapping[int, str], flexing: Collection[int] = ()) -> Mobility:
+        """In this pose. The springs that are `flexing` tie nothing."""
+        springs = [j for j in springs_of(self.model) if j not in flexing]
+        return Mobility(self.model.equations, self.rows(), self.active(), springs, locked, stated)
 
     def active(self) -> list[bool]:
         return active_in(self.state)
@@ -99,7 +101,16 @@ class Point:
         return float(self.values(powers).sum()) if motors else None
 
     def motors(self) -> list[str]:
-        return [name for name, block in self.layout.blocks.items() if block.prime_mover]
+        return self.model.equations.prime_movers
+
+    def efforts(self, blocks: Iterable[str], memory: Floats | None = None) -> Row:
+        """The net force of these blocks on each coordinate that they act on, here or in another `memory`."""
+        forces = [item for name in blocks for item in self.model.equations.block_forces[name].items()]
+        values = functions_of(self.program, (force for _, force in forces)).values
+        efforts: Row = {}
+        for (i, _), value in zip(forces, values(self.memory if memory is None else memory).tolist(), strict=True):
+            efforts[i] = efforts.get(i, 0.0) + value
+        return efforts
 
     def is_controlled(self) -> bool:
         """Whether a block without ports, such as a controller, has states."""
@@ -122,24 +133,21 @@ class Point:
     def contact_states(self) -> dict[str, str]:
         """Of each block that can stick or slip. One with several contacts has the firmest of their states."""
         active, ranks = self.active(), dict[str, int]()
-        for j in self.program.contacts:
-            if self.constraints[j].role is Role.CONTACT:
-                mode = self.modes[j]
-                rank = 0 if mode is Mode.HELD or mode.at_limit else 1 if mode.slides and active[j] else 2
-                if rank < 2 or self.laws(j).engages or self.laws(j).upper is None or active[j]:
-                    ranks[self.owners[j]] = min(rank, ranks.get(self.owners[j], 2))
+        for j, contact in self.contacts.items():
+            mode = self.modes[j]
+            rank = 0 if mode is Mode.HELD or mode.at_limit else 1 if mode.slides and active[j] else 2
+            is_absent = contact.kind is Kind.FRICTION and rank == 2 and not active[j]
+            if contact.kind is not Kind.MESH_LOSS and not is_absent:
+                ranks[contact.owner] = min(rank, ranks.get(contact.owner, 2))
         return {name: STATES[rank] for name, rank in ranks.items()}
 
     def sliding_meshes(self) -> list[int]:
         """The losses of transmissions that act here."""
-        return [j for j in self.program.contacts if self.constraints[j].role is Role.MESH_LOSS and self.modes[j].slides]
+        return [j for j, contact in self.contacts.items() if contact.kind is Kind.MESH_LOSS and self.modes[j].slides]
 
     def power_switches(self, meshes: Sequence[int]) -> list[int]:
         """Those that say which way power flows through these meshes. They are off while it flows forward."""
-        read = set().union(*(self.laws(j).sliding.free_symbols for j in meshes))
-        forces = {constraint.force for constraint in self.constraints} if meshes else set()
-        switches = enumerate(self.model.equations.switches)
-        return [k for k, switch in switches if switch.flag in read and switch.argument.free_symbols & forces]
+        return [k for j in meshes for k in self.contacts[j].power_switches]
 
     def unloaded_meshes(self, tolerance: float) -> set[int]:
         """Those whose laws give no force here, as a part of the largest force."""
@@ -150,7 +158,7 @@ class Point:
 
     def enforced(self, rows: Sequence[Row]) -> list[int]:
         """The constraints that hold, less those that repeat stronger ones."""
-        echelon: Echelon[int] = Echelon(tolerance=1e-9)
+        echelon: Echelon[int] = Echelon(tolerance=CANCELLED)
         held = sorted(self._held(), key=lambda j: self.constraints[j].role)
         return [j for j in held if echelon.add(j, rows[j], lambda i, size: (size, i))]
 
@@ -159,16 +167,22 @@ class Point:
         if len(enforced) == len(self._held()):
             return matrix_of([], self.width)
         program = self.program
-        contacts = [j for j in self._held() if self.constraints[j].role is Role.CONTACT]
-        softness = {int(program.forces[j]): self._softness(j) for j in contacts}
+        held = [j for j in self._held() if j in self.contacts]
+        values = self.values(self.contacts[j].softness() for j in held)
+        softness = dict(zip(program.forces[held].tolist(), values.tolist(), strict=True))
         shares = Plan(program, self.modes, self.memory).shares
         return matrix_of([{c: x * softness.get(c, 1.0) for c, x in row.items()} for row in shares], self.width)
 
     def _held(self) -> list[int]:
         return [j for j, mode in enumerate(self.modes) if mode is Mode.HELD]
 
-    def _softness(self, j: int) -> float:
-        if self.is_one_way(j):
-            return 1e-9
-        limits = self.values([self.laws(j).upper, self.laws(j).lower])
-        return 1 / (abs(limits.item(0) - limits.item(1)) + 1e-12)
+    def overloads(self, noise: float) -> dict[int, tuple[float, float]]:
+        """The contacts that are held with a force beyond their limit, each with that force and that limit."""
+        found = {}
+        for j, contact in self.contacts.items():
+            force = self.memory.item(self.program.forces[j])
+            if self.modes[j] is Mode.HELD and (limit := contact.limit(force)) is not None:
+                (most,) = self.values([limit]).tolist()
+                if abs(force) > abs(most) + noise:
+                    found[j] = force, most
+        return found

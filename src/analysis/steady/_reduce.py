@@ -16,12 +16,12 @@ from ...display._summary import Printable, Summary, Table, quantity
 from ...graph._echelon import Row
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
+from ...graph._mobility import along
 from ...solver._plan import Mode
 from ._ports import speed_in_si, translates
 from ._posing import place
 from ._rigid_machine import RigidMachine
 from ._setup import warn_of_time
-from ._sparse import along
 
 
 @dataclass(frozen=True, repr=False)

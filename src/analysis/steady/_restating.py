@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._errors import MachineError
 from ...graph._layout import Layout
+from ...graph._mobility import along
 from ...solver._model import model_for
 from ...solver._plan import Mode
 from ...solver._state import Discrete
@@ -17,7 +18,6 @@ from ._point import Point
 from ._setup import (
     stated_contacts,
 )
-from ._sparse import along
 
 
 def restate(point: Point, states: Mapping[str, str]) -> None:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from ..._errors import MachineError, listing, suggestion, warn
 from ..._formulas import Formula
 from ..._laws import Use
 from ...blocks._block import is_state_dependent
-from ...blocks._statement import Role
+from ...graph._contacts import Kind
 from ...graph._echelon import Row
 from ...graph._layout import Layout
 from ...solver._model import Model, model_for
@@ -30,14 +30,19 @@ class Target(NamedTuple):
 
 def stated_contacts(program: Program, states: Mapping[str, str]) -> dict[int, str]:
     """The checked `states` by constraint."""
-    e = program.equations
-    contacts = {j: e.owners[j] for j in program.contacts if e.constraints[j].role is Role.CONTACT}
+    contacts = {j: own.owner for j, own in program.equations.contacts.items() if own.kind is not Kind.MESH_LOSS}
     for name, word in states.items():
         if name not in contacts.values():
             raise MachineError(f"{name!r} is not a block that can stick or slip. {suggestion(name, contacts.values())}")
         if word not in STATES:
             raise MachineError(f"The state of {name!r} cannot be {word!r}. Choose from {listing(STATES)}.")
     return {j: states[name] for j, name in contacts.items() if name in states}
+
+
+def locked_contacts(program: Program, active: Sequence[bool], stated: Mapping[int, str]) -> list[int]:
+    """Those that a steady motion starts with as locked: as they are `stated`, or else if they are engaged."""
+    contacts = program.equations.contacts.items()
+    return [j for j, own in contacts if (stated[j] == "locked" if j in stated else own.laws.engages and active[j])]
 
 
 def warn_of_time(state: State) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,18 +38,6 @@ def padded(matrix: Sparse, shape: tuple[int, int]) -> Sparse:
     larger: Sparse = sparse.csr_array(matrix, copy=True)
     larger.resize(shape)
     return larger
-
-
-def along(row: Row, speeds: Row) -> float:
-    """A combination of speeds, and exactly zero where its terms cancel."""
-    terms = [weight * speeds.get(i, 0.0) for i, weight in row.items()]
-    return sum(terms) if abs(sum(terms)) > 1e-9 * sum(map(abs, terms)) else 0.0
-
-
-def sound_pivot(row: Row, rank: Callable[[int], Any] = lambda i: 0) -> Callable[[int, float], Any]:
-    """Prefers a weight that is not tiny, then the highest `rank`, then the last, which leaves the motors' free."""
-    floor = 1e-6 * max(map(abs, row.values()), default=0.0)
-    return lambda i, size: (size > floor, rank(i), i)
 
 
 def placement_of(echelon: Echelon[int], count: int, columns: Sequence[int], width: int | None = None) -> Sparse:
