@@ -123,6 +123,23 @@ class Excitation(NamedTuple):
     modeled: bool
 
 
+class Joined(NamedTuple):
+    """Symbols for what other blocks join to a `port`: its inertia force, and its unbalance in the port's own axes."""
+
+    port: Motion
+    inertia_force: Expr
+    unbalance: tuple[Expr, Expr]
+
+
+class Eccentricity(NamedTuple):
+    """A mass off the axis of a `shaft` that runs in `bearings`. Its `size` is mass times radius."""
+
+    shaft: Motion
+    bearings: Motion
+    size: Expr
+    phase: Expr
+
+
 class Clock(NamedTuple):
     period: Expr
     updates: tuple[tuple[Expr, Expr], ...]
@@ -149,6 +166,10 @@ class Statement:
     opaques: list[Tangent] = field(default_factory=list)
     clocks: list[Clock] = field(default_factory=list)
     excitations: list[Excitation] = field(default_factory=list)
+    joined: list[Joined] = field(default_factory=list)
+    unbalances: list[Eccentricity] = field(default_factory=list)
+    jump_accounts: list[str] = field(default_factory=list)
+    """The accounts that take energy in a jump, whether or not they have a power."""
     signals: list[tuple[str, Expr, str | None]] = field(default_factory=list)
     readings: list[tuple[str, Expr, str | None]] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)

@@ -33,6 +33,7 @@ from ..blocks._statement import (
     input_symbol,
 )
 from ._contacts import contacts_of
+from ._joined import joined_values
 from ._known_units import PORT_QUANTITIES, PORT_UNITS
 from ._signals import Signal, Signals, Units, unknown_signal
 from ._wiring import resolve_wires
@@ -111,7 +112,7 @@ class Equations:
         self.inputs = [name for part in structure.parts for name in part.statement.inputs]
         self.parameters = [symbol for part in structure.parts for symbol in part.statement.parameters]
         for part in structure.parts:
-            self._add(part)
+            self._add(part, structure.parts)
         self.misfits: dict[int, Expr] = {}
         """By constraint, the phase that it keeps between bodies that have a start of their own."""
         self._add_misfits()
@@ -141,7 +142,7 @@ class Equations:
         changing = (symbol for symbol in expression.free_symbols if symbol in self._derivatives)
         return se.Add(*(partial(expression, symbol) * self._derivatives[symbol] for symbol in changing))
 
-    def _add(self, part: Part) -> None:
+    def _add(self, part: Part, parts: tuple[Part, ...]) -> None:
         statement, block = part.statement, part.statement.block
         local = {port.name: Motion.named(f"{block}.{port.name}") for port in part.ports} | dict(statement.coordinates)
         index = {port.name: port.node for port in part.ports}
@@ -203,6 +204,8 @@ class Equations:
         def signals() -> dict[str, Signal]:
             energies = {f"{account}_energy": Signal(energy_symbol(block, account), "J") for account in accounts}
             own: dict[str, Signal] = placed(_signals(part, local, forces) | energies)
+            if statement.joined:
+                own = _substituted(own, joined_values(part, parts, self.kinetic, self.motions))
             return own
 
         self.signals.add(block, signals)
@@ -300,6 +303,8 @@ def _powers(statement: Statement) -> dict[tuple[str, str], Expr]:
             powers[block, account] += power
     if statement.potential != 0:
         powers[block, "dissipated"] += 0
+    for account in statement.jump_accounts:
+        powers[block, account] += 0
     return dict(powers)
 
 
