@@ -71,6 +71,7 @@ class Structure:
     steady: bool
     probed: int | None = None
     wired_units: tuple[tuple[str, str], ...] = ()
+    observed: tuple[str, ...] = ()
 
 
 class Equations:
@@ -131,6 +132,7 @@ class Equations:
             self._derivatives.update({motion.position: motion.speed, motion.speed: motion.acceleration})
         for name in self.inputs:
             self._derivatives.update({input_symbol(name, k): input_symbol(name, k + 1) for k in (0, 1)})
+        self.observed = {name: self.signal(name).value for name in structure.observed}
 
     def signal(self, name: str) -> Signal:
         if name not in self.signals:

@@ -96,6 +96,8 @@ class Layout:
     blocks: dict[str, Block]
     nodes: tuple[tuple[str, ...], ...]
     wires: tuple[tuple[str, str], ...]
+    observed: tuple[str, ...] = ()
+    """Signals that a run waits for, and that the solver therefore works out in each step."""
 
     @classmethod
     def of(cls, blocks: Mapping[str, Block], joints: Sequence[tuple[str, ...]], wires: Mapping[str, str]) -> Layout:

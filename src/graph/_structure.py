@@ -43,4 +43,4 @@ def structure_of(
     )
     names = tuple(layout.node_name(index) for index in range(len(layout.nodes)))
     units = tuple(wired_units(layout.blocks, dict(layout.wires)).items())
-    return Structure(parts, names, layout.wires, steady, probed, units)
+    return Structure(parts, names, layout.wires, steady, probed, units, layout.observed)

@@ -211,16 +211,18 @@ class Program(Cells):
             constraint, laws = e.constraints[j], contact.laws
             watched += [constraint.slip, 1 if laws.upper is None else laws.upper - constraint.force]
             watched += [1 if laws.lower is None else constraint.force - laws.lower]
-        self.watched = watched = [se.sympify(value) for value in watched]
+        self.watched = watched = [se.sympify(value) for value in (*watched, *e.observed.values())]
         rates = [*e.rates.values(), *e.powers.values()]
         self.outputs = self._function(rates + watched)
         self.rates = np.arange(self.outputs.start, self.outputs.start + len(rates))
 
-        self.measures = self._function(sizes_of(self, self.gearing, watched))
+        own = len(watched) - len(e.observed)
+        self.measures = self._function(sizes_of(self, self.gearing, [*watched[:own], *map(_smooth, watched[own:])]))
         inertias, dampings, forces = force_terms(self, self.gearing)
         self.force_terms, self.damper_count = self._function(inertias + dampings + forces), len(dampings)
 
         guards = [Guard(self.outputs.start + len(rates) + k, self.measures.start + k) for k in range(len(watched))]
+        self.signal_guards = dict(zip(e.observed, guards[own:], strict=True))
         self.switch_guards, guards = guards[: len(e.switches)], guards[len(e.switches) :]
         self.lookup_guards, guards = guards[: len(e.lookups)], guards[len(e.lookups) :]
         self.contact_guards = {j: guards[3 * k : 3 * k + 3] for k, j in enumerate(self.contacts)}
@@ -246,6 +248,13 @@ class Program(Cells):
 @functools.lru_cache(maxsize=64)
 def program_for(structure: Structure) -> Program:
     return Program(Equations(structure))
+
+
+def _smooth(value: Expr) -> Expr:
+    """An expression of about the same size that has derivatives, which a least, a largest and a size do not."""
+    while kinks := value.atoms(se.Min, se.Max, se.Abs, se.sign):
+        value = value.xreplace({kink: max(kink.args, key=lambda x: len(x.free_symbols)) for kink in kinks})
+    return value
 
 
 def _law_row(contact: Contact, at_upper: Expr, at_lower: Expr) -> Expr:
