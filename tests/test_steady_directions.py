@@ -44,6 +44,15 @@ def test_a_drive_in_reverse_is_the_mirror_image_and_is_where_a_run_ends(kind, we
     assert poles(reverse) == approx(poles(reverse, about=run), rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("kind", "speed"), [("induction", -50 * math.pi), ("dc", -90 / 0.8), ("curve", -100)], ids=list(MOTORS)
+)
+def test_a_motor_in_reverse_that_a_freewheel_unloads_runs_at_its_free_speed(kind, speed):
+    machine = line(MOTORS[kind](-1), b.Freewheel("pawl"), b.Flywheel("w", inertia=1), b.Friction("f", viscous=1))
+    point = md.linearize(machine).operating_point
+    assert (point["m.speed"], point["w.speed"]) == approx((speed, 0))
+
+
 def test_a_drive_with_no_steady_speed_just_turns_the_way_that_it_is_commanded():
     forward, reverse = (winch(b.Motor("m", inertia=0.02, torque=30 * way), 60 * way) for way in (1, -1))
     assert poles(reverse) == approx(poles(forward), rel=1e-8)

@@ -18,6 +18,7 @@ from ._continuation import Outcome, settle
 from ._freedom import Demands, Freedom, forward_motion, freedom_of, position_ties
 from ._point import Point
 from ._setup import locked_contacts
+from ._slopes import functions_of
 
 _NOISE, _NUDGE = 1e-14, 1e-7
 """A loss that counts as none, and the push that stands for gaining speed, beside the terms of the machine's balance."""
@@ -265,11 +266,15 @@ class Equilibrium:
         return True
 
     def _is_idle(self, node: int) -> bool:
-        """Whether the node is the first of a part of the machine whose motors all exert nothing."""
+        """Whether the node is the first of a part of the machine whose motors exert nothing at any speed."""
         point, e = self._point, self._point.model.equations
         part = joined(e.block_coordinates.values(), [node])
         motors = [name for name in point.motors() if not part.isdisjoint(e.block_coordinates[name])]
-        return node == min(part) and bool(motors) and not any(point.efforts(motors).values())
+        if node != min(part) or not motors:
+            return False
+        forces = functions_of(point.program, (force for name in motors for force in e.block_forces[name].values()))
+        slopes = forces.slopes(point.memory)[:, [*point.program.speeds, *point.own_states]]
+        return not forces.values(point.memory).any() and not slopes.nnz
 
     def _mend_overloads(self) -> bool:
         """Let the coupling slip that is loaded furthest beyond its limit. A pinned motion's prop would hide that."""
