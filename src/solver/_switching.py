@@ -7,17 +7,21 @@ makes it hold up when several contacts interact.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
 from .._errors import MachineError, listing
+from .._formulas import partial
+from ._functions import Interpreted
 from ._plan import Mode
+from ._program import Program
 from ._state import Discrete, State
 from ._trial import Jump, Trials
 from .kernels import _trials as trials
 from .kernels._discrete import follow_switches
-from .kernels._engine import ERROR, FINDING, GOAL
+from .kernels._engine import ERROR, GOAL
 
 
 def guess_switches(state: State) -> None:
@@ -26,6 +30,18 @@ def guess_switches(state: State) -> None:
         state.peek()
         if not follow_switches(state.engine.fields):
             return
+
+
+@functools.lru_cache(maxsize=64)
+def _input_efforts(program: Program) -> Interpreted:
+    """For each stage with a loss, the effort that it takes at the side where that loss acts: the loss and the load."""
+    e, efforts = program.equations, []
+    for j in program.loss_switches:
+        slip = e.constraints[j].slip
+        own = [c for c, owner in zip(e.constraints, e.owners, strict=True) if owner == e.owners[j]]
+        side = next((motion.speed for motion in e.motions if motion.speed in slip.free_symbols), None)
+        efforts.append(0 if side is None else sum(c.force * partial(c.slip, side) for c in own) / partial(slip, side))
+    return program.interpreted(efforts)
 
 
 class Search:
@@ -68,8 +84,7 @@ class _Attempt:
     def run(self) -> Jump | None:
         if not self._find():
             raise self._failure or self._no_modes()
-        if self._state.plan.indicators:
-            self._unwedge()
+        self._unwedge()
         self._keep_at_rest()
         return self._trials.jump
 
@@ -113,13 +128,26 @@ class _Attempt:
         return any(map(self._follow, itertools.takewhile(lambda _: len(self._seen) < 3 * most, self._last_resorts())))
 
     def _unwedge(self) -> None:
-        """A self-locking stage at rest may agree with its forces as a wedge, which takes load off other contacts.
+        """A self-locking stage may agree with its forces as a wedge, which both of its sides press into.
 
-        The least turn of its worm would undo that, so a state in which the worm drives comes first.
+        Where its worm could drive instead, the least turn of the worm or the least give of a shaft would undo the
+        wedge. So that state comes first.
         """
-        state = self._state
-        if wedged := [j for j in self._program.loss_switches if state.notes.item(FINDING, j) == trials.RELIEVED]:
-            self._prefer(self._on_branch(state.discrete(), wedged, 0.0), lambda: True)
+        state, ranked = self._state, set[int]()
+        while wedged := [j for j in self._wedges() if j not in ranked]:
+            ranked.add(j := wedged[0])
+            candidate = self._on_branch(state.discrete(), [j], 0.0)
+            self._prefer(candidate, lambda: len(self._wedges()) < len(wedged))
+
+    def _wedges(self) -> list[int]:
+        """The stages at their full loss whose load drives, and yet pays for only a part of that loss."""
+        state, program = self._state, self._program
+        losing = [j for j in program.loss_switches if state.modes[j].sign]
+        if not losing:
+            return []
+        needed = dict(zip(program.loss_switches, _input_efforts(program)(state.memory).tolist(), strict=True))
+        losses = {j: state.memory.item(program.forces[j]) for j in losing}
+        return [j for j in losing if 0 < needed[j] * losses[j] < losses[j] ** 2]
 
     def _keep_at_rest(self) -> None:
         """A contact that comes to rest keeps the force that it had, if the machine would otherwise move again.
@@ -142,6 +170,7 @@ class _Attempt:
         """Change from modes that agree to those that the candidate leads to, if they agree too and are better."""
         state = self._state
         found, speeds = state.discrete(), state.old_speeds.copy()
+        self._seen = {found: None}
         if not (self._follow(candidate) and is_better()):
             state.old_speeds[:] = speeds
             state.restore(found)
