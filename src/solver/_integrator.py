@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import MachineError
 from .._types import Ints
+from ._chatter import Chatter
 from ._fusion import Wiring
 from ._guards import Watch, watch
 from ._plan import Plan
@@ -31,6 +32,8 @@ _FUSING_PAYS = 1000
 _STEPS_BETWEEN_CLOSINGS = 100
 _LARGEST_STIFF = 3000
 """In states. The implicit method's matrices are dense."""
+_ROUNDING = 1e-15
+"""Of a sum of a few forces."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,12 @@ class Integrator:
             self.stepper.set(times=trace.times, time_count=len(trace.times), samples=trace.samples)
         self.cells: Ints
         self._steps_in: dict[Plan, int] = {}
-        self._is_fused = False
+        self._is_fused, self._chatter = False, Chatter(state)
+        first_damping = program.force_terms.start + len(program.speeds)
+        self._damping_cells = slice(first_damping, first_damping + program.damper_count)
+        paces = state.memory[program.gearing.of_states]
+        self._stiffest, self._gap_rounding = float((state.model.stiffnesses * paces**2).max(initial=0.0)), 0.0
+        self._is_idle = True
         self._interval = self._next_check = _FIRST_CHECK
         self._chunk = min(max(4_000_000 // program.length, 5), _STEPS_BETWEEN_CLOSINGS if program.closing else 20_000)
 
@@ -77,6 +85,7 @@ class Integrator:
     def prepare(self, extra: Watch) -> None:
         """Start a stretch in the present modes, with one more guard."""
         state, fields = self.state, self.fields
+        self._chatter.check()
         vector = state.station.vector(extra.cell)
         if state.engine.kept.get("vector") is not vector:
             state.engine.set(vector=vector)
@@ -84,7 +93,7 @@ class Integrator:
         self.cells, self._is_fused = vector.kept["state_cells"], False
         state.engine.fields.fused, fields.is_new = 0, 1
         # A node without inertia may lie against the side of a gap, where no power flows but that of rounding.
-        fields.force_rounding = 0.0 if state.massless is None else 1e-15 * state.spring_forces
+        self._gap_rounding = 0.0 if state.massless is None else _ROUNDING * state.spring_forces
         if fields.stiff:
             self._allocate_matrices()
 
@@ -113,6 +122,7 @@ class Integrator:
                 self.stepper.set(samples=trace.samples, capacity=len(trace.samples))
             fields.thinning, fields.next_sample = trace.thinning, trace.next_sample
         fields.end, fields.budget = end, min(steps + self._chunk, self._next_check)
+        fields.force_rounding = self._gap_rounding + (self._twist_rounding() if self._is_idle else 0.0)
         fields.longest, fields.sample_count = self._longest_step(), trace.count
         if steps_here >= _FIRST_CHECK and not self._is_fused and self._will_take(end) >= _FUSING_PAYS - steps_here:
             self._fuse()
@@ -121,6 +131,17 @@ class Integrator:
         trace.count, trace.next_sample = fields.sample_count, fields.next_sample
         state.pass_on_interrupt()
         return status
+
+    def _twist_rounding(self) -> float:
+        """The force that the rounding of the speeds leaves in a spring or a damper whose ends move together.
+
+        While no other force has done more work, the energy accounts are not held to that: no step could follow it.
+        """
+        state, speed = self.state, self.state.sizes.item(0)
+        damping = max(map(abs, state.memory[self._damping_cells].tolist()), default=0.0)
+        force = float(_ROUNDING * speed * (damping + self._stiffest * state.time))
+        self._is_idle = max(self.peaks[state.program.energy_cells].tolist(), default=0.0) <= force * speed
+        return force if self._is_idle else 0.0
 
     def _will_take(self, end: float) -> float:
         """Steps, at the present size."""

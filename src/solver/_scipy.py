@@ -26,6 +26,18 @@ def _within_steps(ends: Floats) -> Floats:
     return np.unique(np.interp(steps, np.arange(len(ends)), ends))
 
 
+def _dips(times: Floats, slacks: Floats) -> list[float]:
+    """Where a parabola through three samples of a guard falls to under half of the middle one."""
+    with np.errstate(all="ignore"):
+        slopes = np.diff(slacks, axis=0) / np.diff(times)[:, None]
+        before, middle, after = times[:-2, None], times[1:-1, None], times[2:, None]
+        bends = np.diff(slopes, axis=0) / (after - before)
+        lowest = (before + middle - slopes[:-1] / bends) / 2
+        falls = bends * (lowest - middle) ** 2
+        found: list[float] = lowest[(before < lowest) & (lowest < after) & (falls > slacks[1:-1] / 2)].tolist()
+    return found
+
+
 class SciPyIntegrator(Integrator):
     """Uses DOP853 or Radau. The guards are integrated too, as the compiled methods do, to keep them in view."""
 
@@ -34,10 +46,13 @@ class SciPyIntegrator(Integrator):
         kernels.evaluate(self.state.engine.fields, float(time), y.ctypes.data, rates.ctypes.data, kernels.WHOLE)
         return rates
 
-    def _slack(self, time: float, y: Floats) -> float:
+    def _slacks(self, time: float, y: Floats) -> Floats:
         self._rates(time, y)
         kernels.measure(self.state.engine.fields)
-        return float(slack(self.state).min(initial=1.0))
+        return slack(self.state)
+
+    def _slack(self, time: float, y: Floats) -> float:
+        return float(self._slacks(time, y).min(initial=1.0))
 
     def _step(self) -> int:
         state, fields, size = self.state, self.fields, len(self.cells)
@@ -47,6 +62,7 @@ class SciPyIntegrator(Integrator):
         stepping.begin(state.engine.fields, self.fields)
         y = np.concatenate([state.memory[self.cells], np.zeros(state.engine.fields.guard_count)])
         floors = np.where(np.arange(len(y)) < size, 1e-4 * fields.rtol, 1e-9)
+        floors[:size] *= 1 - self.work[accuracy.IS_KIND + accuracy.SPEED, :size]  # Speeds have a floor of their own.
 
         def event(time: float, y: Floats) -> float:
             return self._slack(time, y)
@@ -67,11 +83,9 @@ class SciPyIntegrator(Integrator):
             )
         if len(result.t) < 2:
             return stepping.FAILED
-        time, nudge = float(result.t[-1]), np.spacing(result.t[-1])
-        if (dip := self._first_dip(result)) is not None:
-            time, result.status = dip, 1
-        while result.status == 1 and time < end and self._slack(time, result.sol(time)) > 0:
-            time, nudge = min(end, time + nudge), 2 * nudge
+        time = self._past_edge(result, float(result.t[-1]), end) if result.status == 1 else float(result.t[-1])
+        if (crossing := self._first_crossing(result, time)) is not None:
+            time, result.status = self._past_edge(result, crossing, end), 1
         self._sample(result, time)
         state.memory[0], state.memory[self.cells] = time, result.sol(time)[:size]
         stepping.begin(state.engine.fields, self.fields)
@@ -89,17 +103,32 @@ class SciPyIntegrator(Integrator):
             else stepping.PAUSED
         )
 
-    def _first_dip(self, result: Any) -> float | None:
-        """`solve_ivp` looks at the guards only at the ends of its steps, and misses one that starts past its edge."""
+    def _past_edge(self, result: Any, time: float, end: float) -> float:
+        """A root may lie a hair before the guard is violated."""
+        nudge = float(np.spacing(time))
+        while time < end and self._slack(time, result.sol(time)) > 0:
+            time, nudge = min(end, time + nudge), 2 * nudge
+        return time
+
+    def _first_crossing(self, result: Any, until: float) -> float | None:
+        """To the last digit of the time, where `solve_ivp` stops at 10⁻¹⁵ s.
+
+        That also looks at the guards only at the ends of its steps, and misses one that starts past its edge.
+        """
 
         def slack_at(time: float) -> float:
             return self._slack(time, result.sol(time))
 
-        for before, time in itertools.pairwise(_within_steps(result.t)):
-            if slack_at(time) < 0:
+        times = np.append(_within_steps(result.t), until)
+        slacks = np.array([self._slacks(time, result.sol(time)) for time in times])
+        places = list(zip(times, slacks.min(axis=1, initial=1.0), strict=True))
+        places = sorted(places + [(time, slack_at(time)) for time in _dips(times, slacks)])
+        for (before, _), (time, at_time) in itertools.pairwise(places):
+            if at_time < 0:
                 if slack_at(before) <= 0:
-                    return float(before + np.spacing(time))
-                return float(brentq(slack_at, before, time, xtol=np.spacing(time)))
+                    return float(min(before + np.spacing(time), until))
+                if slack_at(time) < 0:
+                    return float(brentq(slack_at, before, time, xtol=np.spacing(time), disp=False))
         return None
 
     def _sample(self, result: Any, until: float) -> None:

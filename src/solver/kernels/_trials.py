@@ -43,7 +43,8 @@ from ._native import floats, helper, ints, kernel
 IMPACT_TIME = 1e-30
 """A jump of speed is solved as a ramp this short: so short that no finite force has a part in it."""
 MOST_GUESSES = 8
-_SLIP_ZERO = 1e-9
+SLIP_ZERO = 1e-9
+"""At an event, a slip below this part of the largest speed counts as none."""
 _CREEP = 1e3
 """When one joint of a linkage has no slip, others with more leverage may have this many times as much."""
 
@@ -78,7 +79,7 @@ def _read_errors(e: Any) -> None:
     for i in range(e.speed_count):
         if abs(floats(e.old_speeds)[i]) > fastest * m[e.paces + i]:
             fastest = abs(floats(e.old_speeds)[i]) / m[e.paces + i]
-    e.still = _SLIP_ZERO * max(_CREEP if e.closing else 1.0, e.leniency) * fastest
+    e.still = SLIP_ZERO * max(_CREEP if e.closing else 1.0, e.leniency) * fastest
     e.still = max(e.still, 1e-15 * m[0] * m[e.sizes + 2])  # No event is placed finer than the time's last digit.
 
 
