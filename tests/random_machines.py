@@ -1,7 +1,7 @@
 """Random machines as plain data, each made from one seed and sound by construction.
 
 A machine is drawn at unit scale: inertias, torques, gaps and times are near 1, times a `contrast`
-of up to six decades either way. `build` then gives it its size, which must change nothing but the
+of up to six decades either way. `Script` then gives it its size, which must change nothing but the
 units of the results. Sound means that no prescribed speed runs into a stop, and that nothing pushes
 a node that has neither inertia nor a spring.
 """
@@ -10,9 +10,6 @@ import math
 import random
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
-
-import machdyn as md
-from machdyn import blocks as b
 
 # The powers of energy, time, angle and length in each unit; then another unit, and its value in SI.
 UNITS = {
@@ -102,10 +99,6 @@ class Design:
     later: dict = field(default_factory=dict)
     duration: float = 0.0
     traits: set[str] = field(default_factory=set)
-
-    def __str__(self):
-        lines = [f"{p.kind} {p.name} {p.nodes} {p.arguments}" for p in self.parts]
-        return "\n".join([*lines, f"{self.size}, {self.duration} s, from {self.initial}, later {self.later}"])
 
 
 class Drawing:
@@ -419,55 +412,75 @@ def nudged(design, by):
     return replace(design, parts=parts)
 
 
-class Built:
-    """A design as a machine. If `disguised`, its blocks have other names and its values other units."""
+class Script:
+    """A design as Python. If `disguised`, its blocks have other names and its values other units."""
+
+    IMPORTS = "from machine_checks import *\nimport machdyn as md\nfrom machdyn import blocks as b"
 
     def __init__(self, design, disguised=False):
-        self.design, self._disguised = design, disguised
-        self.duration = design.duration * design.size.time
-        self.machine, joints = md.Machine(), {}
-        for part in design.parts:
-            name, arguments = self.name(part.name), {key: self.value(x) for key, x in part.arguments.items()}
-            self.machine.add(getattr(b, part.kind)(name, **arguments))
-            for port, node in part.nodes.items():
-                joints.setdefault(node, []).append(f"{name}.{port}")
-        for port in joints.pop(GROUND, []):
-            self.machine.connect("ground", port)
-        for ports in joints.values():
-            if len(ports) > 1:
-                self.machine.connect(*ports)
+        self._design, self._disguised = design, disguised
+        self._duration = design.duration * design.size.time
 
-    def name(self, name):
+    def machine(self):
+        """Statements that make the variable `machine`."""
+        lines, joints = ["machine = md.Machine().add("], {}
+        for part in self._design.parts:
+            arguments = "".join(f", {key}={self._value(x)}" for key, x in part.arguments.items())
+            lines.append(f"    b.{part.kind}({self._name(part.name)!r}{arguments}),")
+            for port, node in part.nodes.items():
+                joints.setdefault(node, []).append(f"{self._name(part.name)}.{port}")
+        joints = [*(["ground", port] for port in joints.pop(GROUND, [])), *joints.values()]
+        connections = [f"machine.connect({', '.join(map(repr, ports))})" for ports in joints if len(ports) > 1]
+        return "\n".join([*lines, ")", *connections])
+
+    def case(self, variable="case"):
+        """Statements that make a `Case` of it."""
+        design, span = self._design, repr(self._duration)
+        if later := {self._name(key): value for key, value in design.later.items()}:
+            first, second = 0.6 * self._duration, 0.4 * self._duration
+            span = f"md.Cycle(md.Phase('first', {first}), md.Phase('second', {second}, {later}))"
+        initial = ", ".join(f"{self._name(key)!r}: {self._value(x)}" for key, x in design.initial.items())
+        more = f", {{{initial}}}" * bool(initial) + f", energy={design.size.energy}" * (design.size.energy != 1)
+        if self._disguised:
+            bodies = [p.name for p in design.parts if p.kind in ("Flywheel", "Mass") and _inertia_of(p)]
+            more += f", bodies={[self._name(name) for name in sorted(bodies)]}"
+        return f"{self.machine()}\n{variable} = Case(machine, {span}{more})"
+
+    def _name(self, name):
         block, dot, rest = name.partition(".")
         return f"{block[::-1]} é{dot}{rest}" if self._disguised else name
 
-    def value(self, x):
+    def _value(self, x):
         if isinstance(x, list):
-            return list(map(self.value, x))
+            return f"[{', '.join(map(self._value, x))}]"
         if isinstance(x, Law):
             return self._law(x)
         if not isinstance(x, Amount):
-            return x
-        value, (_, unit, factor) = x.value * self.design.size.of(x.unit), UNITS[x.unit]
-        return f"{value / factor:.17e} {unit}" if self._disguised else value
+            return repr(x)
+        value, (_, unit, factor) = x.value * self._design.size.of(x.unit), UNITS[x.unit]
+        return f"'{value / factor:.17e} {unit}'" if self._disguised else repr(value)
 
     def _law(self, law):
-        size = self.value(law.size)
+        size, duration = self._value(law.size), self._design.duration
         if law.kind == "curve":
-            return md.table([0, self.value(law.at)], [size, 0])
-        at, lasts = (self.value(Amount(part * self.design.duration, "s")) for part in law[2:])
-        if law.kind == "sine":
-            hz = self.value(Amount(1 / (law.at + law.lasts) / self.design.duration, "Hz"))
-            return md.sine(size, hz=hz)
-        if law.kind == "table":
-            return md.table([0, at, self.duration * (law.at + law.lasts)], [0, size, 0])
-        if law.kind == "step":
-            return md.step(size, at=at)
-        return md.ramp(size, start=at, duration=lasts) if law.kind == "ramp" else md.pulse(size, at=at, duration=lasts)
+            return f"md.table([0, {self._value(law.at)}], [{size}, 0])"
+        at, lasts = (self._value(Amount(part * duration, "s")) for part in law[2:])
+        return {
+            "sine": f"md.sine({size}, hz={self._value(Amount(1 / (law.at + law.lasts) / duration, 'Hz'))})",
+            "table": f"md.table([0, {at}, {self._duration * (law.at + law.lasts)}], [0, {size}, 0])",
+            "step": f"md.step({size}, at={at})",
+            "ramp": f"md.ramp({size}, start={at}, duration={lasts})",
+            "pulse": f"md.pulse({size}, at={at}, duration={lasts})",
+        }[law.kind]
 
-    def simulate(self, **options):
-        later = {self.name(key): value for key, value in self.design.later.items()}
-        phases = md.Phase("first", 0.6 * self.duration), md.Phase("second", 0.4 * self.duration, later)
-        initial = {self.name(key): self.value(value) for key, value in self.design.initial.items()}
-        span = md.Cycle(*phases) if later else self.duration
-        return md.simulate(self.machine, span, initial, progress=False, **options)
+
+def _inertia_of(body):
+    return body.arguments["mass" if body.kind == "Mass" else "inertia"].value
+
+
+class Built:
+    """A design as a machine."""
+
+    def __init__(self, design):
+        exec(f"{Script.IMPORTS}\n{Script(design).machine()}", names := {})
+        self.machine, self.duration = names["machine"], design.duration * design.size.time
