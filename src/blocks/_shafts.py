@@ -47,7 +47,9 @@ class Shaft(Block):
     In place of `stiffness` and its own `inertia` (kg·m²), give the `length`, `diameter` and
     `inner_diameter` (m) of a round shaft, with `shear_modulus` (Pa) and `density` (kg/m³), which
     default to steel's. The inertia is spread over `elements` of equal length, each with a
-    consistent mass matrix; `torque` is then their mean, and `a.torque` and `b.torque` are the ends'.
+    consistent mass matrix; `torque` is then their mean, `torque_1`, `torque_2`, … are their own, and
+    `a.torque` and `b.torque` are the ends'. A `backlash` lies in the first element, which has half
+    of its inertia on either side of the gap.
 
         Shaft("coupling", stiffness="26 kN m/rad", damping=20)
         Shaft("tube", length=2, diameter="80 mm", inner_diameter="60 mm", elements=8)
@@ -92,7 +94,11 @@ class Shaft(Block):
             twist, torque = spring_damper(m, name, left, right, count * s.stiffness, count * s.damping, gap)
             twists.append(twist)
             torques.append(torque)
-            if self.inertia:
+            if count > 1:
+                m.signal(f"torque_{k}", torque, "N·m")
+            if self.inertia and gap is not None:  # A consistent mass matrix would pass torque across the open gap.
+                m.kinetic(s.inertia / count * (left.speed**2 + right.speed**2) / 4)
+            elif self.inertia:
                 m.kinetic(s.inertia / count * (left.speed**2 + left.speed * right.speed + right.speed**2) / 6)
         m.signal("twist", se.Add(*twists), "rad")
         m.signal("torque", se.Add(*torques) / count, "N·m")
