@@ -12,6 +12,7 @@ import numpy as np
 
 from .._errors import warn
 from .._types import Floats, Ints
+from ._differences import rates_of
 from ._model import Model
 from ._plan import Plan
 from ._state import Discrete, State
@@ -24,6 +25,10 @@ from .kernels._replay import REPLAY, replay
 _FIRST_ROWS = 4 * MOST_SAMPLES_PER_STEP
 _MOST_STORED = 40_000_000
 """Floats. Beyond this, samples that the solver chose are thinned out."""
+_FIRST_STEP = 3e-3
+"""For a rate by differences: this part of the run, or of the shortest period of its laws. It shrinks from there."""
+_SHORTEST_SPAN = 1.0
+"""In s. The last sample may come long before the end of the run, and a step that is too short cannot be mended."""
 
 
 @dataclass(slots=True)
@@ -35,6 +40,8 @@ class _Segment:
     engine: Record
     plan: Plan
     discrete: Discrete
+    shortest_period: float
+    """Of its time laws."""
 
     @property
     def rate_cells(self) -> Ints:
@@ -69,7 +76,8 @@ class Trace:
         if self._segments and self._segments[-1].start == self.count:
             self._segments.pop()
         used = state.memory[: state.program.length + len(state.plan.scratch_values)]
-        self._segments.append(_Segment(self.count, used.copy(), state.engine.copy(), state.plan, discrete))
+        period = state.inputs.shortest_period
+        self._segments.append(_Segment(self.count, used.copy(), state.engine.copy(), state.plan, discrete, period))
 
     def store(self, state: State, cells: Ints, final: bool = False) -> None:
         """Store the present as a sample. If times were asked for, it stands for all that are due."""
@@ -145,13 +153,9 @@ class Trace:
             self._job = self.count, self._job_for(self._segments, bounds, self.samples[: self.count])
         job = self._job[1]
         values = self._replayed(job, cells)
-        for k, segment in enumerate(self._segments):
-            if segment.plan.massless:
-                own = slice(*job.kept["segments"][k, 3:])
-                wanted = np.flatnonzero(np.isin(cells, program.accelerations[~segment.plan.massive]))
-                speeds = cells[wanted] - program.accelerations[0] + program.speeds[0]
-                if len(wanted):
-                    values[own, wanted] = self._rates(segment, self.samples[own], speeds)
+        if any(segment.plan.massless for segment in self._segments):
+            for column in np.flatnonzero(np.isin(cells, program.accelerations)):
+                self._fill_acceleration(values[:, column], cells[column] - program.accelerations[0])
         if self.model.callbacks is not None:
             self.model.callbacks.reraise()
         return values
@@ -177,12 +181,27 @@ class Trace:
         replay(engine, own.fields)
         return values.T
 
-    def _rates(self, segment: _Segment, samples: Floats, cells: Ints, step: float = 1e-6) -> Floats:
-        """Central differences along the motion, for the accelerations that the equations leave open."""
-        rate_cells = segment.rate_cells
-        samples = samples.copy()
-        samples[:, 1 + len(rate_cells) + len(self.model.program.flags) :] = 0.0
-        direction = np.zeros_like(samples)
-        direction[:, 0], direction[:, 1 : 1 + len(rate_cells)] = 1, self._evaluate(segment, samples, rate_cells)
-        ahead, behind = (self._evaluate(segment, samples + sign * step * direction, cells) for sign in (1, -1))
-        return (ahead - behind) / (2 * step)
+    def _fill_acceleration(self, values: Floats, node: int) -> None:
+        """Where no inertia follows the node, the equations leave it open. It is the rate of the speed."""
+        program, stops = self.model.program, [*(segment.start for segment in self._segments[1:]), self.count]
+        spans = [(x, stop) for x, stop in zip(self._segments, stops, strict=True) if stop > x.start]
+        if not (spans := [(x, stop) for x, stop in spans if x.plan.massless and not x.plan.massive[node]]):
+            return
+        segments = [segment for segment, _ in spans]
+        rows = np.concatenate([np.arange(segment.start, stop) for segment, stop in spans])
+        bounds = np.cumsum([0, *(stop - segment.start for segment, stop in spans)])
+        samples, direction = self.samples[rows], np.zeros((len(rows), self.width))
+        first_steps = np.full(len(rows), _FIRST_STEP * max(self.samples[self.count - 1, 0], _SHORTEST_SPAN))
+        for segment, (start, stop) in zip(segments, itertools.pairwise(bounds), strict=True):
+            own, states = slice(start, stop), len(segment.rate_cells)
+            samples[own, 1 + states + len(program.flags) :] = 0.0
+            direction[own, 0] = 1.0
+            direction[own, 1 : 1 + states] = self._evaluate(segment, samples[own], segment.rate_cells)
+            first_steps[own] = np.minimum(first_steps[own], _FIRST_STEP * segment.shortest_period)
+
+        def speeds_at(chosen: Ints, shifts: Floats) -> Floats:
+            moved = samples[chosen] + shifts[:, None] * direction[chosen]
+            job = self._job_for(segments, np.searchsorted(chosen, bounds).tolist(), moved)
+            return self._replayed(job, program.speeds[[node]])
+
+        values[rows] = rates_of(speeds_at, samples[:, 0], first_steps)[:, 0]
