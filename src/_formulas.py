@@ -14,6 +14,9 @@ from ._laws import Table, Use
 from ._stored import from_tree, to_tree
 from ._types import Expr, Quantity
 
+EDGE = se.Float(1e-300)
+"""A base that is nearer to zero than this is on the edge of its domain. It also marks the choices made there."""
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -97,6 +100,29 @@ def evaluate(expression: Expr, values: dict[Expr, float]) -> float:
 def select(flag: Expr, when_set: Expr, otherwise: Expr) -> Expr:
     """One of two expressions by a 0/1 flag; the other one may be undefined there."""
     return when_set if when_set == otherwise else se.Piecewise((when_set, flag > 0.5), (otherwise, True))
+
+
+def is_fractional(exponent: Expr) -> bool:
+    """Whether a power with this exponent may need a base of at least zero."""
+    return not (exponent.is_Number and float(exponent).is_integer())
+
+
+def is_total(expression: Expr) -> bool:
+    """Whether it has a value everywhere: no root, quotient, logarithm or inverse sine of anything that varies."""
+    partial_functions = expression.atoms(se.log, se.asin, se.acos)
+    partial_functions |= {x for x in expression.atoms(se.Pow) if is_fractional(x.args[1]) or float(x.args[1]) < 0}
+    return not any(function.args[0].free_symbols for function in partial_functions)
+
+
+def as_written(expression: Expr) -> Expr:
+    """Without the choices that keep its functions usable at the edges of their domains."""
+
+    def is_edge(condition: Expr) -> bool:
+        return any(EDGE in part.args for part in (condition.args if isinstance(condition, se.And) else [condition]))
+
+    while edges := {choice: choice.args[2] for choice in expression.atoms(se.Piecewise) if is_edge(choice.args[1])}:
+        expression = expression.xreplace(edges)
+    return expression
 
 
 @functools.lru_cache(maxsize=8)

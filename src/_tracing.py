@@ -19,7 +19,7 @@ import numpy as np
 import symengine as se
 
 from ._errors import MachineError, listing, warn
-from ._formulas import Formula, _Repeating, argument_unit, select
+from ._formulas import Formula, _Repeating, argument_unit, is_total, select
 from ._laws import Table
 from ._types import Expr
 from ._units import positive
@@ -28,6 +28,8 @@ _ALIASES = {"t": "time", "w": "speed", "omega": "speed", "v": "speed", "theta": 
 _NOT_SI = {"rpm", "rps", "hz", "deg", "degrees", "mm", "ms", "kmh", "kph", "mph", "minutes", "hours"}
 """Words in the name of an argument which show that the formula expects another unit."""
 _MOST_COMPARISONS = 64
+_NOT_ASKED = se.Integer(0)
+"""The argument of a switch while the formula does not come to its comparison."""
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{name: getattr(se, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt")},
     **{prefix + name: getattr(se, "a" + name) for name in ("sin", "cos", "tan", "tan2") for prefix in ("a", "arc")},
@@ -115,6 +117,14 @@ class _Tracer:
     def __abs__(self) -> Any:
         return self.giving(-self.expression) if self < 0 else self
 
+    fabs = __abs__
+
+
+def _copysign(size: Any, sign: Any) -> Any:
+    if not isinstance(size, _Tracer) and not isinstance(sign, _Tracer):
+        return math.copysign(size, sign)
+    return -abs(size) if sign < 0 else abs(size)
+
 
 for _name in ("add", "sub", "mul", "truediv", "pow", "neg", "pos"):
     setattr(_Tracer, f"__{_name}__", _lifted(getattr(operator, _name)))
@@ -130,6 +140,8 @@ def _accepting_tracers(value: Any, depth: int = 3) -> Any:
         return types.SimpleNamespace(**{name: _accepting_tracers(item) for name, item in vars(math).items()})
     if value is math.fabs:
         return abs
+    if value is math.copysign:
+        return _copysign
     if isinstance(value, types.BuiltinFunctionType) and value.__module__ == "math" and value.__name__ in _FUNCTIONS:
         traced = _lifted(_FUNCTIONS[value.__name__])
         return lambda *values: (traced if any(isinstance(item, _Tracer) for item in values) else value)(*values)
@@ -150,17 +162,22 @@ def _explore(function: Callable[..., Any], arguments: tuple[str, ...]) -> Formul
     tables: dict[tuple[Expr, Table], Expr] = {}
     comparisons = itertools.count(1)
 
-    def branch(answers: dict[Expr, bool]) -> Expr:
+    def branch(answers: dict[Expr, bool], path: tuple[tuple[Expr, bool], ...]) -> Expr:
         try:
             return _unwrap(function(*(_Tracer(se.Symbol(name), answers, tables) for name in arguments)))
         except _Undecided as undecided:
             condition = undecided.args[0]
-        flag = flags.setdefault(condition, se.Symbol(f"flag {len(flags)}"))
+        argument = condition
+        if not is_total(condition):  # It may have a value only where the comparisons before it lead.
+            for earlier, answer in reversed(path):
+                argument = select(earlier, argument, _NOT_ASKED) if answer else select(earlier, _NOT_ASKED, argument)
+        flag = flags.setdefault(argument, se.Symbol(f"flag {len(flags)}"))
         if next(comparisons) > _MOST_COMPARISONS:
             raise ValueError(f"it makes more than {_MOST_COMPARISONS} comparisons")
-        return select(flag, branch({**answers, condition: True}), branch({**answers, condition: False}))
+        yes, no = (branch({**answers, condition: answer}, (*path, (flag, answer))) for answer in (True, False))
+        return select(flag, yes, no)
 
-    expression = branch({})
+    expression = branch({}, ())
     switches = tuple((flag, condition) for condition, flag in flags.items())
     return Formula(arguments, expression, switches, tables=tuple((symbol, *key) for key, symbol in tables.items()))
 

@@ -89,5 +89,6 @@ class Unbalance(Block):
         m.inertia(s.mass, s.body)
         m.inertia(s.mass * s.radius**2, s.shaft)
         m.excites(s.shaft.angle, [1])
+        m.unbalance(s.mass * s.radius, s.shaft, s.body, phase=s.phase)
         m.kinetic(s.mass * offset * se.cos(angle) * s.shaft.speed * s.body.speed)
         m.potential(s.mass * s.gravity * (s.body.position + offset * se.sin(angle)))

@@ -14,14 +14,15 @@ from .._types import Expr
 from ..geometry._circuit import Circuit, Tour
 from ..geometry._cramer import combination
 from ..geometry._forms import Form, Frame, Vector, total
-from ..geometry._skeleton import Joint
+from ..geometry._skeleton import GROUND, Joint, Skeleton
 from ._block import Block, Input
 from ._drawing import Drawing
 from ._entries import Entry
 from ._linkage_entries import linkage_entries
 from ._linkage_signals import joint_signals, part_signals
-from ._mechanism import Contact, Mechanism
+from ._mechanism import Contact, Load, Mechanism
 from ._physics import Physics
+from ._statement import Motion
 from ._symbols import Symbols
 
 
@@ -71,7 +72,8 @@ class LinkageBlock(Block):
             _rub(m, name, contact, frame, forces)
         for name, (form, order, unit) in mechanism.measures.items():
             m.signal(name, form.real(frame, order), unit)
-        for signal in (*part_signals(mechanism, frame), *joint_signals(skeleton, frame, forces, se.Max)):
+        joined = [load for name in self.ports for load in _joined(m, name, s._ports[name], skeleton, frame)]
+        for signal in (*part_signals(mechanism, frame, joined), *joint_signals(skeleton, frame, forces, se.Max)):
             m.signal(*signal)
 
     def _close_loops(self, m: Physics, frame: Frame) -> list[Expr] | None:
@@ -149,6 +151,20 @@ class LinkageBlock(Block):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         LinkageBlock.__init__(self, Drawing.restored(state))
+
+
+def _joined(m: Physics, name: str, port: Motion, skeleton: Skeleton, frame: Frame) -> list[Load]:
+    """The inertia forces of other blocks on a port. One that slides on a moving link has no place in the plane."""
+    body = skeleton.bodies[name]
+    if body.guide not in (None, GROUND):
+        return []
+    force, (along, across) = m.joined(port)
+    axis = skeleton.carried(name, 1)
+    if body.guide == GROUND:
+        return [Load(name, skeleton.places[name], axis.at(frame) * force)]
+    pivot = next(point for point in body.points if point in skeleton.fixed)
+    whirl = axis.at(frame, 2) * -along + axis.at(frame, 2).left * -across
+    return [Load(None, skeleton.angle(name), Vector(force)), Load(pivot, skeleton.places[pivot], whirl)]
 
 
 def _rub(m: Physics, name: str, contact: Contact, frame: Frame, forces: dict[Joint, Vector]) -> None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..geometry._forms import Frame, Vector
 from ..geometry._skeleton import GROUND, Joint, Skeleton
-from ._mechanism import Mechanism
+from ._mechanism import Load, Mechanism
 
 Signals = Iterator[tuple[str, Any, str]]
 """Each with its name, its value and its unit."""
@@ -17,13 +17,13 @@ def _components(name: str, force: Vector) -> Signals:
     yield from ((f"{name}.fx", force.x, "N"), (f"{name}.fy", force.y, "N"), (f"{name}.force", force.length, "N"))
 
 
-def part_signals(mechanism: Mechanism, frame: Frame) -> Signals:
-    """Those of the springs and the masses."""
+def part_signals(mechanism: Mechanism, frame: Frame, joined: Iterable[Load] = ()) -> Signals:
+    """Those of the springs and the masses. `joined` are the inertia forces of other blocks on its ports."""
     for name, spring in mechanism.springs.items():
         extent, effort = (("length", "m"), ("force", "N")) if spring.ends else (("angle", "rad"), ("torque", "N·m"))
         yield f"{name}.{extent[0]}", spring.extent(frame), extent[1]
         yield f"{name}.{effort[0]}", spring.tension(frame), effort[1]
-    loads = list(mechanism.inertial(frame))
+    loads = [*mechanism.inertial(frame), *joined]
     yield from _components("shaking", sum((load.force for load in loads if load.on), Vector()))
     moments = (load.place.at(frame).cross(load.force) if load.on else load.force.x for load in loads)
     yield "shaking.moment", sum(moments), "N·m"

@@ -12,14 +12,17 @@ from .._formulas import select
 from .._profiles import Piecewise
 from .._types import Expr
 from ._block import Block
+from ._edges import moving_symbols, zero_at_rest
 from ._statement import (
     ONE,
     ZERO,
     Clock,
     Constraint,
+    Eccentricity,
     Excitation,
     Force,
     Friction,
+    Joined,
     Lookup,
     Motion,
     Role,
@@ -42,6 +45,8 @@ class Physics:
         self._mean = mean
         self._block = block
         self._motions = list(ports.values())
+        self._overruns: list[Expr] = []
+        """Expressions that are above zero only past an event, besides those of switches and contacts."""
         self._statement = Statement(block.name, block.prime_mover)
         self._relevant: Expr = ONE
 
@@ -87,6 +92,21 @@ class Physics:
         its equations. A Campbell diagram shows them, and the period of a steady state ignores them.
         """
         self._statement.excitations += [Excitation(se.sympify(angle), se.sympify(order), modeled) for order in orders]
+
+    def unbalance(self, size: Expr, shaft: Motion, bearings: Motion, *, phase: Expr = 0) -> None:
+        """Say that mass times radius, `size`, turns at the angle of `shaft` plus `phase`. Only `joined` reads it."""
+        self._statement.unbalances.append(Eccentricity(shaft, bearings, se.sympify(size), se.sympify(phase)))
+
+    def joined(self, port: Motion) -> tuple[Expr, tuple[Expr, Expr]]:
+        """For signals only: the inertia force of what other blocks join to a port, and its unbalance.
+
+        On a translating port, the force includes the masses beyond springs and dampers. The unbalance
+        is mass times radius, along the port's angle and across it, where the bearings are on the
+        ground. Blocks that ask about the same body share it equally.
+        """
+        force, along, across = (se.Symbol(f"{port.speed} joined {part}") for part in ("force", "along", "across"))
+        self._statement.joined.append(Joined(port, force, (along, across)))
+        return force, (along, across)
 
     # Variables
 
@@ -138,7 +158,8 @@ class Physics:
         """Keep an expression of positions, or a linear one of speeds, at zero.
 
         Returns the force that resists its growth. `rate` may give a simpler form of the time
-        derivative of an expression of positions.
+        derivative of an expression of positions. A jump in a ratio of speeds is an impact, whose
+        heat is this block's. An input in an expression of positions supplies the work that it takes.
 
         Name a `leader` where another position is a function of that one with no inverse, as with a
         cam. The constraint is then never solved for the leader, and where it moves the follower
@@ -150,6 +171,9 @@ class Physics:
         """
         position = None if self._has_speeds(expression) else expression
         slip = expression if position is None else self._rate_of(position) if rate is None else rate
+        smooth = {*self._statement.parameters, *(symbol for motion in self._motions for symbol in motion)}
+        if not se.sympify(slip).free_symbols <= smooth:
+            self._statement.jump_accounts.append("dissipated")
         return self._constrain(
             Role.RIGID,
             slip,
@@ -224,15 +248,15 @@ class Physics:
 
         `events` gives the words for the run's log when it becomes 1, and when it becomes 0.
         """
-        return self._switch(argument, events=events)
+        return self._switch(self._without_poles(argument), events=events)
 
     def maximum(self, first: Expr, second: Expr) -> Expr:
         """The larger of two values; the first where they are equal."""
-        return select(self._switch(second - first, continuous=True), second, first)
+        return self._choose(first, second, second - first)
 
     def minimum(self, first: Expr, second: Expr) -> Expr:
         """The smaller of two values; the first where they are equal."""
-        return select(self._switch(first - second, continuous=True), second, first)
+        return self._choose(first, second, first - second)
 
     def pieces(
         self, argument: Expr, starts: Sequence[float], rows: Sequence[Sequence[float]], *, period: float | None = None
@@ -282,6 +306,33 @@ class Physics:
         force = se.Symbol(self._qualified(f"constraint {len(self._statement.constraints)}"))
         self._statement.constraints.append(Constraint(name, role, force, slip, **details))
         return force
+
+    def _choose(self, first: Expr, second: Expr, lead: Expr) -> Expr:
+        """The `second` while its `lead` is above zero. A quotient by a plain 0 is what the choice guards against."""
+        for value, other in ((first, second), (second, first)):
+            if se.zoo in (value, *se.sympify(value).args):
+                return se.sympify(other)
+        return select(self._switch(self._without_poles(lead), continuous=True), second, first)
+
+    def _without_poles(self, argument: Expr) -> Expr:
+        """An expression of the same sign that stays finite, as the solver needs of one such as 10 - 100 / speed."""
+        argument = se.sympify(argument)
+        terms = argument.args if isinstance(argument, se.Add) else (argument,)
+        factors = (x for term in terms for x in (term.args if isinstance(term, se.Mul) else (term,)))
+        powers = (x.args for x in factors if isinstance(x, se.Pow) and x.args[1].is_negative)
+        poles = [(base, -exponent) for base, exponent in powers if self._may_vanish(base)]
+        if not poles:
+            return argument
+        base, order = max(poles, key=lambda pole: float(pole[1]))
+        cleared = self._without_poles(se.Add(*(term * base**order for term in terms)))
+        return select(self._switch(-base), -cleared, cleared) if float(order) % 2 == 1 else cleared
+
+    def _may_vanish(self, divisor: Expr) -> bool:
+        """One that has a choice in it, such as a maximum, is taken as guarded unless it is zero at rest."""
+        if divisor.atoms(se.Piecewise):
+            return zero_at_rest(divisor, self._statement, self._motions)
+        changing = moving_symbols(self._statement, self._motions) | self._relevant.free_symbols
+        return not divisor.free_symbols.isdisjoint(changing)
 
     def _switch(self, argument: Expr, **details: Any) -> Expr:
         argument = se.sympify(argument)

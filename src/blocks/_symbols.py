@@ -13,7 +13,9 @@ from .._errors import MachineError, suggestion
 from .._formulas import Formula, argument_unit, select
 from .._laws import Grid, Table, Use
 from .._types import Expr
+from .._units import to_si_array
 from ._block import Block, Input, Parameter
+from ._edges import extend_past_guards
 from ._physics import Physics
 from ._statement import TIME, Motion, Statement, choice_symbol, input_symbol, wire_symbol
 
@@ -121,19 +123,26 @@ class Symbols:
         if source.period is not None:
             over, period = source.period
             sawtooth = Table((0.0, period), (0.0, period), over, period)
-            values[se.Symbol(over)] = self._expression(sawtooth, name, Parameter(None))
+            values[se.Symbol(over)] = self._within_formula(sawtooth, name, Parameter(None))
         if source.opaque is not None:
             if "angle" in source.arguments:  # The solver follows every guard, so this one keeps steps within a turn.
                 physics.switch(2 + se.sin(8 * self._arguments["angle"]))
             self._statement.callables.append((name, source.opaque))
             return physics._tangent(tuple(values.values()))
         for symbol, argument, table in source.tables:
-            values[symbol] = self.at(input=argument.xreplace(values))._expression(
+            values[symbol] = self.at(input=argument.xreplace(values))._within_formula(
                 table, name, Parameter(None, formula_of=("input",))
             )
         for flag, condition in source.switches:
-            values[flag] = physics.switch(condition.xreplace(values))
+            values[flag] = physics._switch(condition.xreplace(values))
         return source.expression.xreplace(values)
+
+    def _within_formula(self, table: Table, name: str, declared: Parameter) -> Expr:
+        """A table's value leaves its range only where a step has overrun the end of a piece."""
+        value = self._expression(table, name, declared)
+        levels = to_si_array(table.y, None, name)
+        self._physics._overruns += [float(levels.min()) - value, value - float(levels.max())]
+        return value
 
 
 def port_motions(block: Block) -> dict[str, Motion]:
@@ -159,4 +168,5 @@ def trace_block(block: Block, around: Surroundings, stand_in: Any = None) -> Sta
         ) from error
     used = [(key, declared) for key, declared in block._inputs().items() if key in symbols._known]
     physics._statement.readings += [(key, symbols._known[key], declared.unit) for key, declared in used]
+    extend_past_guards(physics._statement, ports.values(), physics._overruns)
     return physics._statement

@@ -36,6 +36,7 @@ from ._contacts import contacts_of
 from ._joined import joined_values
 from ._known_units import PORT_QUANTITIES, PORT_UNITS
 from ._signals import Signal, Signals, Units, unknown_signal
+from ._steering import Slopes, Steering, steering_of
 from ._wiring import resolve_wires
 
 LOADED, POWERED = se.symbols("loaded powered")
@@ -101,6 +102,8 @@ class Equations:
         self.opaques: list[Tangent] = []
         self.clocks: list[Clock] = []
         self.excitations: dict[str, list[Excitation]] = {}
+        self.steering: dict[str, Steering] = {}
+        """For the blocks whose inputs enter their stored energies, or their constraints on positions."""
         self.signals = Signals()
         self.units = Units(self.signals)
         self.choices: set[Expr] = {LOADED, POWERED} if structure.steady else set()
@@ -132,6 +135,7 @@ class Equations:
             self._derivatives.update({motion.position: motion.speed, motion.speed: motion.acceleration})
         for name in self.inputs:
             self._derivatives.update({input_symbol(name, k): input_symbol(name, k + 1) for k in (0, 1)})
+        self._follow_steering()
         self.observed = {name: self.signal(name).value for name in structure.observed}
 
     def signal(self, name: str) -> Signal:
@@ -170,6 +174,9 @@ class Equations:
                 constraints.append(Constraint(state.name, Role.RIGID, force, rates[state.symbol], when=ZERO))
                 to_nodes[state.symbol] = gate * state.symbol + force * compliance_symbol(state)
         powers = _powers(statement)
+        if not self.steady and (steering := steering_of(statement, len(self.constraints))):
+            self.steering[block] = _substituted(steering, to_nodes)
+            powers.setdefault((block, "supplied"), ZERO)
 
         def placed(item: Any) -> Any:
             return _substituted(item, to_nodes)
@@ -259,6 +266,18 @@ class Equations:
         positions = {motion.position for motion in self.motions}
         deflections = {state.symbol for state in self.states if state.position is not None}
         self.contacts = contacts_of(self.constraints, self.owners, self.switches, positions, deflections)
+
+    def _follow_steering(self) -> None:
+        """Have constraints keep up with their inputs, and count the work of all such inputs as supplied."""
+
+        def rate(slopes: Slopes) -> Expr:
+            return se.Add(*(slope * self.rate_of(cause) for slope, cause in slopes))
+
+        for block, steering in self.steering.items():
+            self.powers[block, "supplied"] += rate(steering.energy)
+            for j, slopes in steering.constraints.items():
+                constraint = self.constraints[j] = self.constraints[j]._replace(target=-rate(slopes))
+                self.powers[block, "supplied"] -= constraint.force * constraint.target
 
     def _add_probe(self, index: int) -> None:
         force = se.Symbol("probe force")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import MachineError, listing
 from .._types import Floats
 from ._state import State
 from .kernels._crossing import EARLY
@@ -37,3 +38,15 @@ def slack(state: State) -> Floats:
     tolerance = (RELATIVE_ZERO * memory[sizes] + ABSOLUTE_ZERO) * np.where(flags == STOPPING, -EARLY, 1)
     margins: Floats = signs * (memory[cells] - levels) + tolerance
     return margins
+
+
+def undefined_guard(state: State) -> MachineError | None:
+    """The error for a comparison or a holding limit that gives no number, although the forces do."""
+    program, e = state.program, state.model.equations
+    guards = [*zip(e.switch_owners, program.switch_guards, strict=True)]
+    guards += [(e.owners[j], guard) for j, own in program.contact_guards.items() for guard in own]
+    watched = set(state.guard_cells[0, : state.engine.fields.guard_count].tolist())
+    blocks = [block for block, (cell, _) in guards if cell in watched and not np.isfinite(state.memory[cell])]
+    if not blocks:
+        return None
+    return MachineError(f"The equations of {listing(blocks)} give no finite number. Check the range of its formulas.")

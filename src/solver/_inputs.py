@@ -59,6 +59,9 @@ class Inputs:
         """The cells of the inputs that change between the present breakpoints."""
         self._slots: dict[str, _Slot] = {}
         self.shortest_period = math.inf
+        self.before_event: Floats | None = None
+        """The arguments as they stood before the inputs last had a chance to jump."""
+        self.jumped_inertias: frozenset[str] = frozenset()
         for block in layout.blocks.values():
             declared = block._inputs()
             names = {key: f"{block.name}.{key}" for key in declared}
@@ -130,6 +133,11 @@ class Inputs:
             memory[self.cells[name] : self.cells[name] + 4] = value, 0.0, 0.0, abs(value)
         self._pieces = {}
         self._hand_over([], engine)
+
+    def write_start(self, memory: Floats) -> None:
+        """Write the value of each law at time 0."""
+        for name, profile in self.profiles.items():
+            _take_up(profile, 0.0, memory, self.cells[name])
 
     def load(self, memory: Floats, engine: Record) -> float:
         """Hand the kernels the laws from the present time on. Returns the next breakpoint."""

@@ -5,30 +5,34 @@ from __future__ import annotations
 import contextlib
 import functools
 import gc
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._errors import MachineError, listing
 from .._formulas import Formula
 from .._laws import Table, Use
 from .._turn_means import mean_over_turn
 from .._types import Floats
-from ..blocks._statement import ONE, Role
 from ..graph._echelon import Row, curved
 from ..graph._equations import LOADED, POWERED
 from ..graph._layout import Layout, find_input
 from ..graph._loops import check_loops
 from ..graph._structure import formulas_of, structure_of
 from ._callbacks import Callbacks
+from ._cells import symbols_in
 from ._engines import Station, engine_of
 from ._functions import Compiled
 from ._inputs import Inputs
 from ._plan import Mode, Plan
-from ._program import program_for
+from ._program import Program, program_for
 from .kernels._native import Record
 
 _MOST_PLANS = 256
+_ANY_HORIZON = sys.float_info.max
+"""The end of a run that is not known yet. No law's value at time 0 depends on it."""
 
 
 class Model:
@@ -55,13 +59,19 @@ class Model:
         self.memory = memory = np.zeros(program.length)
         memory[program.parameters] = [value for statement in statements for value in statement.values]
         memory[[program.cell[gate] for gate in (LOADED, POWERED) if gate in program.cell]] = 1
-        initial, self.stiffnesses, restitutions, self.periods = (function(memory) for function in program.constants)
+        self.late_starts = _late_starts(program)
+        """The states whose starting values are known only with the inputs and the motion."""
+        _check_clocks(program)
+        with_inputs = memory
+        if self.late_starts or not symbols_in([state.stiffness for state in e.states]) <= set(e.parameters):
+            with_inputs = memory.copy()
+            Inputs(layout, program, self.formulas, with_inputs, _ANY_HORIZON).write_start(with_inputs)
+        initial, self.stiffnesses, _, self.periods = (function(with_inputs) for function in program.constants)
         memory[program.states] = initial
         memory[program.positions[list(e.starts)]] = list(e.starts.values())
         memory[program.compliances] = np.divide(1, self.stiffnesses, where=self.stiffnesses > 0, out=0 * initial)
         program.gearing.set_paces(memory)
-        self.restitutions = dict(zip(program.contacts, restitutions.tolist(), strict=True))
-        self.rigid = [j for j, c in enumerate(e.constraints) if c.role is Role.RIGID and c.when == ONE]
+        self.rigid = e.rigid
         self._stations: dict[Any, Station] = {}
         self._start: tuple[float | None, Floats, Inputs] | None = None
         self.last_initialized: tuple[Any, Floats, Any] | None = None
@@ -75,6 +85,11 @@ class Model:
             memory = np.concatenate([self.memory, np.zeros(256)])
             start = self._start = horizon, memory, Inputs(self.layout, self.program, self.formulas, memory, horizon)
         return start[1:]
+
+    def restitution(self, j: int, memory: Floats) -> float:
+        """Of the constraint `j` at present, since it may follow an input."""
+        contacts = self.program.contacts
+        return self.program.constants[2](memory).item(contacts.index(j)) if j in contacts else 0.0
 
     def station(self, modes: tuple[Mode, ...], memory: Floats, fresh: bool = False) -> Station:
         program = self.program
@@ -122,6 +137,30 @@ class Model:
             rows = self.speed_rows(memory)
             check_loops({j: rows[j] for j in self.rigid if j not in self.program.closing}, self.equations)
             self._loops_checked = True
+
+
+def _late_starts(program: Program) -> list[int]:
+    e, parameters = program.equations, set(program.equations.parameters)
+    late = [k for k, state in enumerate(e.states) if not state.initial.free_symbols <= parameters]
+    if late:
+        solved = program.symbols_at((*program.accelerations, *program.forces, *program.loops))
+        for switch in e.switches:
+            if not solved.isdisjoint(switch.argument.free_symbols):
+                solved.add(switch.flag)
+        if names := [e.states[k].name for k in late if not solved.isdisjoint(e.states[k].initial.free_symbols)]:
+            raise MachineError(
+                f"The state {listing(names)} starts from a force, an acceleration or an algebraic loop, which is known "
+                "only once the states are. Start it from a parameter, or pass the signal that feeds it through a Lag."
+            )
+    return late
+
+
+def _check_clocks(program: Program) -> None:
+    e = program.equations
+    for clock in e.clocks:
+        if not clock.period.free_symbols <= set(e.parameters):
+            names = [state.name for state in e.states if state.symbol in dict(clock.updates)]
+            raise MachineError(f"The sampling period of {listing(names)} can change in a run. Make it a Parameter.")
 
 
 def _stated(layout: Layout, name: str, source: Formula | Table, turning: frozenset[str]) -> Formula | Table:

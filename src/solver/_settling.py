@@ -14,8 +14,10 @@ import numpy as np
 
 from .._errors import MachineError, listing
 from .._types import Floats, Ints
+from ..blocks._statement import Role
 from ._closure import close_loops
 from ._guards import slack, watch
+from ._input_jumps import before_event, book_energies, check_positions, remember
 from ._plan import Mode
 from ._state import State
 from ._switching import Search
@@ -37,6 +39,7 @@ def settle(state: State, replan: bool = False) -> list[int]:
     struck: dict[int, None] = {}
     owed: dict[int, float] = {}
     giving: dict[int, float] = {}
+    before = before_event(state)
     for _ in range(_MOST_STAGES):
         jump = _search(state, goals, replan)
         if jump is None:
@@ -45,16 +48,19 @@ def settle(state: State, replan: bool = False) -> list[int]:
                 continue
             _balance_springs(state)
             state.keep_sizes()
-            _check_positions(state)
+            check_positions(state, before)
+            book_energies(state, before)
+            remember(state)
             return list(struck)
         kicked = {j: _slip(state, j) for j in jump.goals} | kicked
         struck |= dict.fromkeys(j for j in jump.goals if _carries_impulse(state, j))
         giving = {j: work for j, work in giving.items() if jump.goals.get(j)}
         complete, works = _carry(state, jump, giving)
+        _heat_ratios(state, works)
         goals = {} if complete else dict(jump.goals)
         for j, work in works.items():
             if j not in giving:
-                owed[j] = owed.get(j, 0.0) + work * state.model.restitutions.get(j, 0.0) ** 2
+                owed[j] = owed.get(j, 0.0) + work * state.model.restitution(j, state.memory) ** 2
             elif giving[j] + work > 1e-9 * giving[j]:
                 giving[j] += work
             else:
@@ -101,6 +107,7 @@ def remove_drift(state: State) -> None:
     if state.program.closing:
         close_loops(state)
     _balance_springs(state)
+    remember(state)
 
 
 def _balance_springs(state: State) -> None:
@@ -168,6 +175,19 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
     }
 
 
+def _heat_ratios(state: State, works: dict[int, float]) -> None:
+    """A constraint whose ratio has jumped slips until the speeds suit it, as a clutch would, and takes that heat.
+
+    Where one shifts up while another shifts down, only the sum of their works has a meaning.
+    """
+    e, cells = state.model.equations, state.program.heat_cells
+    shifted = {j: work for j, work in works.items() if e.constraints[j].role is Role.RIGID and e.owners[j] in cells}
+    taking = {j: work for j, work in shifted.items() if work > 0} or shifted
+    for j, work in taking.items():
+        if work:
+            state.memory[cells[e.owners[j]]] += sum(shifted.values()) * work / sum(taking.values())
+
+
 def _first_violation(before: Floats, move: Callable[[float], Floats]) -> float:
     """The fraction of a jump just past which a guard is violated, or 1. Most guards are linear in it."""
     after = move(1.0)
@@ -205,15 +225,3 @@ def _dissipate_rest(state: State, work: Floats, stored: Floats) -> None:
     for (block, account), cell in zip(e.powers, state.program.energies, strict=True):
         if account == "dissipated" and shares.get(block):
             state.memory[cell] += lost * shares[block] / sum(shares.values())
-
-
-def _check_positions(state: State) -> None:
-    e, program = state.model.equations, state.program
-    for j in program.position_drives:
-        if state.modes[j] is Mode.HELD:
-            error = program.position_errors(state.memory)[j]
-            if abs(error) > 1e-6 * (1 + np.abs(state.memory[program.positions]).max()):
-                raise MachineError(
-                    f"The position that {e.owners[j]!r} prescribes jumps by {-error:.6g}. "
-                    "Use md.ramp or md.move to get there."
-                )
