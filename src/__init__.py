@@ -14,7 +14,7 @@ from ._laws import Law, efficiency_map, pulse, ramp, sine, step, table
 from ._moves import move
 from ._stored import publish as _publish
 from ._version import __version__ as __version__
-from .analysis.simulation._cycle import Cycle, Phase, until_angle, until_rest, until_speed
+from .analysis.simulation._cycle import Cycle, Phase, until, until_angle, until_rest, until_speed
 from .blocks._linkage import Linkage, LoopEquations, Mobility
 from .blocks._ready_linkages import four_bar, slider_crank
 from .display._shown_units import display_units
@@ -125,6 +125,7 @@ __all__ = [  # noqa: F405
     "sweep",
     "table",
     "transfer_function",
+    "until",
     "until_angle",
     "until_rest",
     "until_speed",

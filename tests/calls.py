@@ -265,6 +265,7 @@ FUNCTIONS = [
          workers=1, progress=False),
     call(md.table, driven, x=[0, 0.1], y=[1, 2]),
     call(md.transfer_function, **PLANT),
+    call(md.until, in_phase, signal="motor.speed", above=3, below=-3),
     call(md.until_angle, in_phase, port="motor", angle=1),
     call(md.until_rest, in_phase, port="motor"),
     call(md.until_speed, in_phase, port="motor", speed=3),

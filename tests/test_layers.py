@@ -39,12 +39,17 @@ def test_describing_a_machine_imports_no_heavy_library():
 
 
 def test_analyses_import_only_those_before_them():
-    order = ["simulation", "steady", "linear", "vibration", "symbolic", "linkages", "design", "studies"]
+    """`simulate` itself can start from a steady or a periodic state, so it stands above those."""
+    order = ["simulation", "steady", "linear", "vibration", "simulate", "symbolic", "linkages", "design", "studies"]
+
+    def rank(folder, module):
+        return order.index("simulate" if (folder, module) == ("simulation", "_simulate") else folder)
+
     wrong = [
         (path.name, node.module)
         for path in SOURCE.glob("analysis/*/*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.level == 2
-        if order.index(node.module.split(".")[0]) > order.index(path.parent.name)
+        if isinstance(node, ast.ImportFrom) and node.level in (1, 2) and node.module
+        if rank(*[path.parent.name, *node.module.split(".")][-2:]) > rank(path.parent.name, path.stem)
     ]
     assert wrong == []

@@ -14,6 +14,7 @@ from ._guards import NOTHING
 from ._integrator import Integrator
 from ._log import Log
 from ._settling import remove_drift, settle
+from ._ticks import Ticks
 from .kernels import _advance as stepping
 from .kernels._engine import RELATIVE_ZERO
 from .kernels._trials import is_finite
@@ -30,10 +31,17 @@ class Driver:
         self.log = Log(self.state)
         self._report = report
         self._next_break = self._law_break = math.inf
-        self._ticks = [0] * len(self.state.model.periods)
+        self.ticks = Ticks(self.state.model.periods.tolist(), 0.0)
         self.stops = self._recent = 0
         self._recent_since = 0.0
         self._is_open = False
+
+    def resume(self, ticked: float) -> None:
+        """Count from a state that an earlier run has reached, in which the ticks up to `ticked` have been taken."""
+        self.log.origin = self.state.time
+        self.log.resume()
+        self.ticks = Ticks(self.state.model.periods.tolist(), self.state.time, ticked)
+        self.integrator.note_energy()
 
     def settle(self) -> None:
         """Take up the inputs and find the modes at the present time."""
@@ -41,40 +49,25 @@ class Driver:
         self._settle(replan=False)
 
     def _settle(self, replan: bool) -> None:
-        state, self._next_break = self.state, self._law_break
+        state = self.state
         kicked = settle(state, replan)
-        if self._ticks and self._tick():
+        if self.ticks.take(state):
             kicked += settle(state)
+        self._next_break = min(self._law_break, self.ticks.next)
         if self.log.last is None:
             state.memory[state.program.energy_cells] = 0.0
         if kicked or self.log.last is None:
             self.integrator.note_energy()
         self.log.note(kicked)
 
-    def _tick(self) -> bool:
-        state, program = self.state, self.state.program
-        periods = state.model.periods.tolist()
-        due = [k for k, period in enumerate(periods) if self._ticks[k] * period <= state.time * (1 + 1e-14)]
-        cells = {k: [program.cell[symbol] for symbol, _ in program.equations.clocks[k].updates] for k in due}
-        before = state.memory.copy()
-        # Each block reads its own old states and the others' new ones, so a chain of them adds no delay.
-        for k in due * len(due):
-            state.memory[cells[k]] = before[cells[k]]
-            state.memory[cells[k]] = program.ticks[k](state.memory)
-        for k in due:
-            self._ticks[k] += 1
-        self._next_break = min(
-            [self._next_break, *(count * period for count, period in zip(self._ticks, periods, strict=True))]
-        )
-        return bool(due)
-
     def run(self, end: float, goal: Goal | None = None) -> None:
         """Go from a settled state to the time `end`, or to the goal if that comes first."""
         state, integrator = self.state, self.integrator
         integrator.fields.phase_start, integrator.fields.spacing = state.time, 0.0 if goal else (end - state.time) / 200
         while True:
+            is_met = goal is not None and goal.is_met()
             self._open(goal)
-            if state.time >= end or (goal is not None and goal.is_met()):
+            if state.time >= end or is_met:
                 return
             status = stepping.PAUSED
             while status == stepping.PAUSED:
@@ -87,8 +80,8 @@ class Driver:
                     goal.check_progress(steps + _EFFORT_OF_AN_EVENT, self._law_break)
             if status == stepping.FAILED:
                 raise self._breakdown()
-            if goal is not None and status == stepping.VIOLATED:
-                goal.check_arrival(self._law_break)
+            if goal is not None:
+                goal.check_arrival(self._law_break, status == stepping.VIOLATED)
             if state.time >= end:
                 if goal is not None and not (goal.has_timeout and goal.is_met()):
                     raise goal.failure()
@@ -107,7 +100,10 @@ class Driver:
         self._is_open = False
 
     def _open(self, goal: Goal | None) -> None:
-        self.integrator.prepare(NOTHING if goal is None else goal.watch)
+        first, *others = [NOTHING] if goal is None else goal.watches()
+        self.integrator.prepare(first)
+        for watch in others:
+            self.state.add_guard(*watch)
         self.trace.open_segment(self.state, self.log.last or self.state.discrete())
         self._is_open = True
 
@@ -123,7 +119,11 @@ class Driver:
             guards = zip(e.switch_owners, state.program.switch_guards, strict=True)
             near = [owner for owner, (at, size) in guards if 0 < abs(state.memory[at]) < _NEAR * state.memory[size]]
             blocks = (
-                [change.block for change in self.log.changes[-4:] if change.time >= self._recent_since]
+                [
+                    change.block
+                    for change in self.log.changes[-4:]
+                    if change.time >= self._recent_since - self.log.origin
+                ]
                 or near
                 or e.owners
             )

@@ -1,69 +1,180 @@
-"""Waiting for a speed or a position, and telling when it will never come."""
+"""Waiting for a signal to reach a level, and telling when it never will."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._errors import MachineError
 from .._types import Floats
+from ..graph._equations import Equations
 from ._guards import Watch
 from ._state import State
+from .kernels._engine import ABSOLUTE_ZERO, RELATIVE_ZERO
 
 LONGEST_WAIT = 1e7
 """Seconds, where no timeout is given."""
 _PATIENCE = 100_000
 """Steps between two looks at whether the goal has come any nearer."""
+_PATIENCE_WITHOUT_RATE = 2_000_000
+"""The same for a signal such as the force across a gap, which may give no sign until it gets there."""
+_NEAR = 1e-9
+"""Within this part of its size, a signal has reached a level."""
+_CLEAR = 100
+"""A signal that starts on its level has left it once it is this many times as far away."""
+_CREEPING = 1e-6
+"""At its present rate, a signal that only tends to a level would cover less than this part of its way."""
+
+
+def is_motion(e: Equations, name: str) -> bool:
+    """Whether a signal is a position or a speed. Any other needs a program that observes it."""
+    value = e.signal(name).value
+    return any(value in motion[:2] for motion in e.motions)
+
+
+@dataclass
+class _Level:
+    """The wait goes on while `side` · (signal - `value`) is positive.
+
+    Touching the level ends it only once the signal `is_clear` of it. Until then the signal has to go past.
+    """
+
+    value: float
+    side: float
+    is_clear: bool = False
 
 
 class Goal:
-    """The signal `name`, a speed or a position, must reach `target`. With a `timeout`, only that ends the wait."""
+    """The signal `name` must `reach` a level from either side, or get `above` one or `below` one.
 
-    def __init__(self, state: State, name: str, target: float, timeout: float | None, must_return: bool) -> None:
-        self._state, self._name, self._target = state, name, target
-        program = state.program
-        self.cell = program.cell[program.equations.signal(name).value]
-        is_speed = self.cell >= program.speeds[0]
-        self._index = self.cell - int((program.speeds if is_speed else program.positions)[0])
-        self._rate_cell = int((program.accelerations if is_speed else program.speeds)[self._index])
-        self._start, offset = state.time, state.memory[self.cell] - target
-        self._is_speed, self._distance = is_speed, abs(offset)
-        if abs(offset) <= self._tolerance():
-            offset = state.memory[self._rate_cell] if must_return else 0.0
-        self._side = float(offset > 0) - float(offset < 0)
+    If it starts on the level that it `must_return` to, it first goes away. With a `timeout`, only that ends the wait.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        name: str,
+        timeout: float | None,
+        *,
+        reach: float | None = None,
+        must_return: bool = False,
+        above: float | None = None,
+        below: float | None = None,
+    ) -> None:
+        self._state, self._name, self._start = state, name, state.time
         self.end = self._start + (LONGEST_WAIT if timeout is None else timeout)
         self.has_timeout = timeout is not None
-        self.watch = Watch(self.cell, program.present_sizes if is_speed else program.zero, self._side, float(target))
+        self._find_cells()
+        self._levels = [_Level(x, side) for x, side in ((above, -1.0), (below, 1.0), (reach, 0.0)) if x is not None]
+        self._distance = min(abs(self._value - level.value) for level in self._levels)
+        self._has_arrived, self._is_directed = False, reach is None
+        if reach is not None:
+            offset = self._value - reach
+            if abs(offset) <= self._tolerance():
+                offset = self._rate() if must_return else 0.0
+            self._levels = [_Level(reach, float(offset > 0) - float(offset < 0), is_clear=True)]
+            self._has_arrived = not offset
         self._seen: list[tuple[float, float, float]] = []
         self._nearest = self._break_before = math.inf
         self._breaks_passed = 0
-        self._effort, self._next_look = 0, _PATIENCE
+        self._effort, self._next_look = 0, _PATIENCE_WITHOUT_RATE if self._rate_cell is None else _PATIENCE
+
+    def _find_cells(self) -> None:
+        """Of the signal, its size and its rate. `_read` has the coordinates whose accelerations count."""
+        program = self._state.program
+        value = program.equations.signal(self._name).value
+        self._rate_cell: int | None = None
+        if not is_motion(program.equations, self._name):
+            self._cell, self._size_cell = program.signal_guards[self._name]
+            self._read = [i for i, x in enumerate(program.equations.motions) if x.acceleration == value]
+            return
+        self._cell = program.cell[value]
+        is_speed, index = divmod(self._cell - int(program.positions[0]), len(program.positions))
+        self._rate_cell = int((program.accelerations if is_speed else program.speeds)[index])
+        self._size_cell, self._read = (program.present_sizes, [index]) if is_speed else (program.zero, [])
+
+    @property
+    def _value(self) -> float:
+        return self._state.memory.item(self._cell)
 
     def _tolerance(self) -> float:
-        return 1e-9 * float(self._state.sizes[0] if self._is_speed else 1e-3 * abs(self._target) + self._distance)
+        if self._size_cell == self._state.program.zero:  # An angle grows without bound, so it is no measure.
+            return _NEAR * (1e-3 * abs(self._levels[0].value) + self._distance) + ABSOLUTE_ZERO
+        return _NEAR * self._state.memory.item(self._size_cell) + ABSOLUTE_ZERO
 
-    def _gap(self) -> float:
-        return self._side * (float(self._state.memory[self.cell]) - self._target)
+    def _gap(self, level: _Level) -> float:
+        return level.side * (self._value - level.value)
+
+    def _is_open(self) -> bool:
+        """Whether it takes the acceleration of a node without inertia, which the equations do not give."""
+        plan = self._state.plan
+        return bool(plan.massless) and not all(plan.massive[i] for i in self._read)
+
+    def _rate(self) -> float:
+        state = self._state
+        if self._rate_cell is not None:
+            return state.memory.item(self._rate_cell)
+        present, vector = state.memory.copy(), state.engine.kept["vector"].kept
+        before, ahead = self._value, 1e-7 * (state.time - self._start) + 10 * math.ulp(state.time)
+        state.memory[0] += ahead
+        state.memory[vector["state_cells"]] += ahead * present[vector["rate_cells"]]
+        state.refresh()
+        after, state.memory[:] = self._value, present
+        return (after - before) / ahead
+
+    def watches(self) -> list[Watch]:
+        """The guards: one on each level, and one that tells when the signal has got clear of it."""
+        cells, margin = (self._cell, self._size_cell), 2 * _CLEAR * self._tolerance()
+        return [Watch(*cells, level.side, level.value) for level in self._levels] + [
+            Watch(*cells, -level.side, level.value + level.side * margin)
+            for level in self._levels
+            if not level.is_clear
+        ]
 
     def is_met(self) -> bool:
-        return not self._side or (self._state.time > self._start and self._gap() <= self._tolerance())
+        if self._rate_cell is None and self._is_open():
+            raise MachineError(
+                f"A phase cannot wait for {self._name}, since that shaft has no inertia. Give it one, or wait for a "
+                "speed or a torque."
+            )
+        return self._has_arrived or self._is_there()
 
-    def check_arrival(self, next_break: float) -> None:
-        """A value that only tends to its target crosses it by rounding error, at a time that means nothing."""
-        state, waited = self._state, self._state.time - self._start
-        known = not (self._is_speed and state.plan.massless and not state.plan.massive[self._index])
-        creeps = known and abs(state.memory[self._rate_cell]) * waited < 1e-6 * self._distance
-        if creeps and self._gap() <= self._tolerance() and next_break > state.time + 0.01 * waited:
+    def _is_there(self) -> bool:
+        state, tolerance = self._state, self._tolerance()
+        past = (RELATIVE_ZERO * state.memory.item(self._size_cell) + ABSOLUTE_ZERO) / 2
+        for level in self._levels:
+            gap = self._gap(level)
+            if (level.is_clear and state.time > self._start and gap <= tolerance) or (
+                self._is_directed and gap < -past
+            ):
+                return True
+            level.is_clear |= gap > _CLEAR * tolerance
+        return False
+
+    def check_arrival(self, next_break: float, by_guard: bool) -> None:
+        """Before an event, which may throw the signal back.
+
+        A value that only tends to its target crosses it by rounding error, at a time that means nothing.
+        """
+        if not self._is_there():
+            return
+        state, level = self._state, min(self._levels, key=self._gap)
+        waited, self._has_arrived = state.time - self._start, True
+        is_crossed = by_guard and level.is_clear and (self._gap(level) < 0 or not self._is_directed)
+        can_tell = is_crossed and not self._is_open() and next_break > state.time + 0.01 * waited
+        if can_tell and abs(self._rate()) * waited < _CREEPING * self._distance:
             raise self.failure()
 
     def check_progress(self, effort: int, next_break: float) -> None:
         """Give up on a goal that, over the later half of the wait, has come no nearer and is not turning toward it."""
-        state = self._state
         if self.has_timeout:
             return
         self._effort += effort
-        self._seen.append((state.time, self._gap(), self._side * float(state.memory[self._rate_cell])))
+        level = min(self._levels, key=self._gap)
+        rate = 0.0 if self._rate_cell is None else level.side * self._rate()
+        self._seen.append((self._state.time, self._gap(level), rate))
         if self._effort < self._next_look:
             return
         time, gaps, rates = np.array(self._seen).T
@@ -77,10 +188,10 @@ class Goal:
         self._seen, self._next_look = [], 2 * self._effort
 
     def failure(self, verb: str = "has not reached") -> MachineError:
-        value, waited = self._state.memory[self.cell], self._state.time - self._start
-        if self._gap() < 1e-6 * self._distance:
+        level, waited = min(self._levels, key=self._gap), self._state.time - self._start
+        if self._gap(level) < _CREEPING * self._distance:
             verb, remedy = "only tends toward", "Wait for a value a little short of it, or add dry friction to stop it."
-        elif value * self._target < 0:
+        elif self._value * level.value < 0:
             remedy = "It has the other sign: check the direction, since a Gear given by its size reverses."
         else:
             remedy = (
@@ -88,8 +199,8 @@ class Goal:
                 "duration, or let it wait longer with `timeout=`."
             )
         return MachineError(
-            f"The phase never ends: {self._name} {verb} {self._target:.6g}, and is {value:.6g} after {waited:.6g} s. "
-            f"{remedy}"
+            f"The phase never ends: {self._name} {verb} {level.value:.6g}, and is {self._value:.6g} after "
+            f"{waited:.6g} s. {remedy}"
         )
 
 

@@ -1,22 +1,32 @@
-"""The state at time 0: given values first, what is rigidly tied to them next, and zero for the rest."""
+"""Where a machine starts.
+
+`initialize` takes the given values first, what is rigidly tied to them next, and the drawn pose or zero for the
+rest. `resume` takes all from a snapshot. Every analysis starts from one of the two, or from a copy of that state.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-import networkx as nx
+import numpy as np
 
-from .._errors import MachineError, listing
-from .._types import Floats, Ints, Quantity
-from .._units import to_si
+from .._errors import MachineError, listing, warn
+from .._formulas import partial
+from .._types import Floats, Ints
 from ..blocks._statement import Role
 from ..graph._echelon import Echelon, Row
+from ..graph._mobility import CANCELLED, joined
 from ._closure import align, walk
 from ._sharing import share_speeds
+from ._snapshot import Snapshot, load_inputs, load_motion
 from ._state import State
 from ._switching import guess_switches
+
+_DRIFT = 1e-6
+"""A constraint that a snapshot misses by less than this part of its terms has only drifted in the earlier run."""
 
 
 class Condition(NamedTuple):
@@ -38,17 +48,20 @@ def assemble(state: State, given: Mapping[int, tuple[str, float]]) -> None:
         align(state)
     _place(state, given)
     if state.program.leaders:
-        # On a boundary, start in the piece that follows it: at the end of the one before, zeros are rounded.
-        state.peek()
-        values = (state.memory.item(guard.value) for guard in state.program.lookup_guards)
-        pieces = (
-            curve.locate(x if math.isfinite(x) else 0.0) for curve, x in zip(state.model.curves, values, strict=True)
-        )
-        state.restore(state.discrete()._replace(pieces=tuple(pieces)))
+        _locate_pieces(state)
 
 
-def initialize(state: State, initial: Mapping[str, Quantity]) -> None:
-    program, given = state.program, _given_cells(state, initial)
+def _locate_pieces(state: State) -> None:
+    """On a boundary, start in the piece that follows it: at the end of the one before, zeros are rounded."""
+    state.peek()
+    values = (state.memory.item(guard.value) for guard in state.program.lookup_guards)
+    pieces = (curve.locate(x if math.isfinite(x) else 0.0) for curve, x in zip(state.model.curves, values, strict=True))
+    state.restore(state.discrete()._replace(pieces=tuple(pieces)))
+
+
+def initialize(state: State, values: Mapping[str, float]) -> None:
+    """`values` are those of some angles, speeds, twists or states, in SI."""
+    program, given = state.program, _given_cells(state, values)
     key = state.memory.tobytes(), state.discrete(), given
     if (last := state.model.last_initialized) is not None and last[0] == key:
         state.memory[:] = last[1]
@@ -63,6 +76,108 @@ def initialize(state: State, initial: Mapping[str, Quantity]) -> None:
     if any(len(equation.entries) > 2 for equation in program.speed_equations):
         share_speeds(state, [condition.row for condition in conditions()], _braked(state))
     state.model.last_initialized = key, state.memory.copy(), state.discrete()
+
+
+def resume(state: State, snapshot: Snapshot, horizon: float | None) -> None:
+    """Go on from a snapshot of this machine, or of a variant of it. A prescribed motion is left for the run to impose.
+
+    Where the variant's mechanisms or ratios differ, the shafts nearest to the motor stay as they were.
+    """
+    program, memory = state.program, state.memory
+    load_inputs(state, snapshot, horizon)
+    guess_switches(state)
+    state.model.check_loops(memory)
+    if state.model.equations.starts:
+        align(state)
+    load_motion(state, snapshot)
+    _locate_pieces(state)
+    guess_switches(state)
+    _refit_positions(state)
+    if kept := [j for j in program.misfits if j not in program.leaders]:
+        memory[[program.misfits[j] for j in kept]] += program.position_errors(memory)[kept]
+    _refit_speeds(state)
+
+
+def _misses(state: State, conditions: Sequence[Condition], sizes: Floats) -> list[str]:
+    return [c.name for c in conditions if abs(c.error) > _DRIFT * sum(abs(x) * sizes[i] for i, x in c.row.items())]
+
+
+def _staying(coordinates: Iterable[int]) -> list[Condition]:
+    return [Condition("", {i: 1.0}, 0.0, True) for i in coordinates]
+
+
+def _refit_positions(state: State) -> None:
+    """Close the loops, and put followers on their cams. Behind a gear, any angle is as good as another."""
+    program, memory, springs = state.program, state.memory, Springs(state)
+    offsets, before = program.position_errors(memory), springs.stretch(memory)
+    offsets[[*program.closing, *program.leaders]] = 0.0
+
+    def assembled() -> list[Condition]:
+        guess_switches(state)
+        return _constraints(state, program.position_errors(memory) - offsets, True, [Role.RIGID])
+
+    # An angle grows without bound, but a mechanism repeats in it.
+    if _misses(state, assembled(), np.minimum(np.abs(memory[program.positions]), 1.0)):
+        _solve(state, program.positions, lambda: assembled() + _staying(range(len(program.positions))), "positions")
+        memory[springs.cells] += springs.stretch(memory) - before
+
+
+def _refit_speeds(state: State) -> None:
+    program, memory, e = state.program, state.memory, state.model.equations
+
+    def tied() -> list[Condition]:
+        return _constraints(state, program.speed_errors(memory), False, [Role.RIGID])
+
+    sizes = np.abs(memory[program.speeds]) + memory[program.sizes[0]] * memory[program.paces[:-1]]
+    missed = _misses(state, tied(), sizes)
+    mechanisms = {e.owners[j] for j in (*program.closing, *program.leaders)}
+    if missed:
+        _solve(state, program.speeds, lambda: tied() + _staying(range(len(program.speeds))), "speeds")
+    if ratios := [name for name in missed if name not in mechanisms]:
+        warn(
+            f"The speeds in `initial` do not suit the ratio of {listing(ratios)}, so those on the far side from the "
+            "motor were changed. Give initial='steady', or the speeds that you mean."
+        )
+
+
+class Springs:
+    """Some deflections, or else all: their `cells`, and the `stretch` of the positions that each of them tracks."""
+
+    def __init__(self, state: State, chosen: Sequence[int] | None = None) -> None:
+        program, e = state.program, state.model.equations
+        self.indices = [k for k, own in enumerate(e.states) if own.position is not None] if chosen is None else chosen
+        self.cells = program.states[list(self.indices)]
+        self._program, self._measures = program, [e.states[k].position for k in self.indices]
+        self.stretch = program.interpreted(self._measures)
+
+    @functools.cached_property
+    def columns(self) -> list[list[int]]:
+        """The coordinates that each joins."""
+        index = {motion.position: i for i, motion in enumerate(self._program.equations.motions)}
+        return [sorted(index[x] for x in measure.free_symbols if x in index) for measure in self._measures]
+
+    @functools.cached_property
+    def _slopes(self) -> Callable[[Floats], Floats]:
+        motions, pairs = self._program.equations.motions, zip(self._measures, self.columns, strict=True)
+        return self._program.interpreted([partial(x, motions[i].position) for x, own in pairs for i in own])
+
+    def rows(self, memory: Floats) -> list[Row]:
+        values = iter(self._slopes(memory).tolist())
+        return [{i: next(values) for i in own} for own in self.columns]
+
+
+def deflect(state: State, deflections: Floats) -> None:
+    """Give all springs these deflections. Bodies on whose position a force depends are the last to be moved."""
+    program, memory, springs = state.program, state.memory, Springs(state)
+    wanted = springs.stretch(memory) + deflections - memory[springs.cells]
+    order = sorted(range(len(program.positions)), key=lambda i: program.positions[i] not in program.read)
+
+    def wishes() -> list[Condition]:
+        errors = (springs.stretch(memory) - wanted).tolist()
+        return [Condition("", *pair, True) for pair in zip(springs.rows(memory), errors, strict=True)] + _staying(order)
+
+    adjust(state, wishes, positions=True)
+    memory[springs.cells] = deflections
 
 
 def adjust(state: State, wishes: Callable[[], list[Condition]], positions: bool) -> None:
@@ -80,15 +195,13 @@ def adjust(state: State, wishes: Callable[[], list[Condition]], positions: bool)
     _solve(state, cells, conditions, "positions" if positions else "speeds")
 
 
-def _given_cells(state: State, initial: Mapping[str, Quantity]) -> dict[int, tuple[str, float]]:
+def _given_cells(state: State, values: Mapping[str, float]) -> dict[int, tuple[str, float]]:
     program = state.program
-    if not isinstance(initial, Mapping):
-        raise MachineError(f"`initial` cannot be {initial!r}. Give a dictionary, such as {{'motor.speed': 10}}.")
     settable = range(1, program.speed_cells.stop + len(program.states))
     given: dict[int, tuple[str, float]] = {}
-    for name, quantity in initial.items():
+    for name, value in values.items():
         signal = program.equations.signal(name)
-        value, cell = to_si(quantity, signal.unit, f"The initial {name}"), program.cell.get(signal.value)
+        cell = program.cell.get(signal.value)
         if value == 0 and signal.value == 0:
             continue
         if cell is None or cell not in settable:
@@ -147,49 +260,36 @@ def _place(state: State, given: Mapping[int, tuple[str, float]]) -> None:
 
     if program.position_errors(memory).any():
         _solve(state, program.positions, assembled, "positions")
-    springs = {int(cell): s for cell, s in zip(program.states, e.states, strict=True) if s.position is not None}
     if not program.position_drives and not program.leaders and given.keys() <= set(program.speeds.tolist()):
         return
-    measure = program.interpreted([spring.position for spring in springs.values()])
-    relaxed = measure(memory)
+    springs = Springs(state)
+    cells, relaxed = springs.cells.tolist(), springs.stretch(memory)
     _solve(state, program.positions, placed, "positions")
-    if given.keys() & springs.keys() or program.leaders:
-        index = {motion.position: i for i, motion in enumerate(e.motions)}
-        columns = [sorted(index[x] for x in s.position.free_symbols if x in index) for s in springs.values()]
-        following = _following(state, columns)
-        pushrods = [len(own) > 1 and following.issuperset(own) for own in columns]
+    if given.keys() & cells or program.leaders:
+        following = _following(state, springs.columns)
+        pushrods = [len(own) > 1 and following.issuperset(own) for own in springs.columns]
         wanted = [
             given[cell][1] if cell in given else 0.0 if pushrod else x
-            for cell, pushrod, x in zip(springs, pushrods, measure(memory) - relaxed, strict=True)
+            for cell, pushrod, x in zip(cells, pushrods, springs.stretch(memory) - relaxed, strict=True)
         ]
-        slopes = [
-            program.interpreted([spring.position.diff(e.motions[i].position) for i in own])
-            for spring, own in zip(springs.values(), columns, strict=True)
-        ]
+        order = sorted(range(len(cells)), key=lambda k: (cells[k] not in given, not pushrods[k]))
+        count = len(given.keys() & cells)
 
         def deflected() -> list[Condition]:
-            errors = measure(memory) - relaxed - wanted
-            is_given = [cell in given for cell in springs]
-            order = sorted(range(len(springs)), key=lambda k: (not is_given[k], not pushrods[k]))
-            rows = [dict(zip(columns[k], slopes[k](memory).tolist(), strict=True)) for k in order]
-            wishes = [Condition("", row, errors[k], True) for k, row in zip(order, rows, strict=True)]
-            count = len(given.keys() & springs.keys())
-            stay = [Condition("", {leader: 1.0}, 0.0, True) for leader in program.leaders.values()]
-            return placed() + wishes[:count] + stay + wishes[count:]
+            errors, rows = springs.stretch(memory) - relaxed - wanted, springs.rows(memory)
+            wishes = [Condition("", rows[k], errors[k], True) for k in order]
+            return placed() + wishes[:count] + _staying(program.leaders.values()) + wishes[count:]
 
         _solve(state, program.positions, deflected, "positions")
-    for cell, deflection in zip(springs, measure(memory) - relaxed, strict=True):
+    for cell, deflection in zip(cells, springs.stretch(memory) - relaxed, strict=True):
         memory[cell] = given[cell][1] if cell in given else deflection
 
 
 def _following(state: State, springs: Sequence[Sequence[int]]) -> set[int]:
     """The coordinates that followers move, rigidly or through `springs`, which lists those of each spring."""
     leaders, rows = state.program.leaders, state.model.speed_rows(state.memory)
-    graph: nx.Graph[int] = nx.empty_graph(len(state.program.positions))
-    for joined in (*springs, *(rows[j] for j in state.model.rigid if j not in leaders)):
-        nx.add_path(graph, joined)
-    followers = (i for j, leader in leaders.items() for i in rows[j] if i != leader)
-    return set().union(*(nx.node_connected_component(graph, i) for i in followers))
+    links = (*springs, *(rows[j] for j in state.model.rigid if j not in leaders))
+    return joined(links, (i for j, leader in leaders.items() for i in rows[j] if i != leader))
 
 
 def _braked(state: State) -> set[int]:
@@ -211,7 +311,7 @@ def _solve(state: State, cells: Ints, conditions: Callable[[], Sequence[Conditio
         present = conditions()
         if not any(condition.error for condition in present):
             return
-        echelon: Echelon[int] = Echelon(tolerance=1e-9)
+        echelon: Echelon[int] = Echelon(tolerance=CANCELLED)
         kept = [
             echelon.add(k, c.row, lambda i, size: (i not in leading, i not in braked, i), -c.error)
             for k, c in enumerate(present)

@@ -30,6 +30,15 @@ class Log:
         self.last: Discrete | None = None
         self._warned: set[str] = set()
         self._slip_heat: dict[int, float] = {}
+        self._is_resumed = False
+        self.origin = 0.0
+        """The time on the state's clock from which the times of the run count."""
+
+    def resume(self) -> None:
+        """For a run that goes on from another: the modes as they stand are no news, but a complaint still is."""
+        self.last = self._state.discrete()
+        self._slip_heat = dict.fromkeys(self._state.program.contacts, 0.0)
+        self._is_resumed = True
 
     def note(self, kicked: list[int]) -> None:
         """After the modes have settled, with impulses from the constraints that were `kicked`."""
@@ -37,7 +46,8 @@ class Log:
         self.last = now = self._state.discrete()
         if kicked and before is not None:
             self._note_impacts(kicked)
-        if before is None or now.flags != before.flags:
+        if before is None or self._is_resumed or now.flags != before.flags:
+            self._is_resumed = False
             self._note_switches(before, now)
         if before is None or now.modes != before.modes:
             self._note_contacts(before, now)
@@ -78,9 +88,9 @@ class Log:
                 self._add(e.owners[j], "reverse" if new == old else new, heat)
 
     def _add(self, block: str, kind: str, heat: float = 0.0) -> None:
-        self.changes.append(Change(self._state.time, block, kind, heat))
+        self.changes.append(Change(self._state.time - self.origin, block, kind, heat))
 
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            warn(f"At t = {self._state.time:.6g} s: {message}")
+            warn(f"At t = {self._state.time - self.origin:.6g} s: {message}")

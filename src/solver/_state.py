@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -17,8 +18,11 @@ from .kernels import _evaluate as kernels
 from .kernels._discrete import take_up
 from .kernels._engine import GOAL, JUMP, MODE, NOTE_ROWS, OFF, PIN
 from .kernels._native import Record, address_of
+from .kernels._watches import PLAIN
 
 _MODES = {float(mode): mode for mode in Mode}
+_GOAL_GUARDS = 4
+"""The most that the end of a phase needs: two for each of two levels."""
 
 
 class Discrete(NamedTuple):
@@ -69,6 +73,16 @@ class State:
         self.plan: Plan
         take_up(self.engine.fields)
 
+    def copy(self) -> State:
+        """An independent one with the same memory, inputs and modes, and as yet no plan."""
+        other = copy.copy(self)
+        other.memory, other.inputs, other.massless = self.memory.copy(), self.inputs.copy(), None
+        other.engine = other._new_engine().set(memory=other.memory)
+        other._allocate()
+        other.restore(self.discrete())
+        other.load_inputs()
+        return other
+
     def _new_engine(self) -> Record:
         return self.model.engine.copy()
 
@@ -79,7 +93,7 @@ class State:
         self.old_speeds, self.new_flags = np.empty(len(program.speeds)), np.empty(len(program.flags))
         self._pieces = np.array([curve.locate(0.0) for curve in curves], dtype=np.int64)
         self.new_pieces = self._pieces.copy()
-        most = 1 + len(program.flags) + 2 * len(curves) + 5 * len(program.controls) + 2 * len(program.speeds)
+        most = _GOAL_GUARDS + len(program.flags) + 2 * len(curves) + 5 * len(program.controls) + 2 * len(program.speeds)
         self.guard_cells, self.guard_numbers = np.empty((3, most), dtype=np.int64), np.empty((2, most))
         self.engine.set(notes=self.notes, old_speeds=self.old_speeds, new_flags=self.new_flags, pieces=self._pieces)
         fields, cells, numbers = self.engine.fields, address_of(self.guard_cells), address_of(self.guard_numbers)
@@ -101,6 +115,15 @@ class State:
         if discrete.pieces:
             self._pieces[:] = discrete.pieces
         take_up(self.engine.fields)
+
+    def add_guard(self, cell: int, size: int, sign: float, level: float) -> None:
+        """To those that the kernels have listed: sign · (value - level) must stay positive."""
+        fields = self.engine.fields
+        self.guard_cells[:, fields.guard_count], self.guard_numbers[:, fields.guard_count] = (
+            (cell, size, PLAIN),
+            (sign, level),
+        )
+        fields.guard_count += 1
 
     def read_modes(self) -> None:
         """After a kernel has changed them."""

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import MachineError, listing, suggestion
-from ..._types import Floats, Quantity
+from ..._errors import MachineError, collected_warnings, listing, suggestion
+from ..._types import Floats
 from ...graph._machine import Machine, layout_of
 from ..simulation._cycle import Cycle
 from ..simulation._run import Run
 from ..simulation._simulate import simulate
+from ..simulation._start import Initial
 from ..vibration._quadrature import extremes_of, mean_of, nodes_between
 
 
@@ -43,13 +43,14 @@ def motor_of(machine: Machine, name: str | None) -> str:
     return name or motors[0]
 
 
-def duty_of(machine: Machine, cycle: Cycle, motor: str, initial: Mapping[str, Quantity] | None) -> Duty:
+def duty_of(machine: Machine, cycle: Cycle, motor: str, initial: Initial) -> Duty:
     """The first run marks off the smooth stretches, and the second is sampled within them."""
     run = simulate(machine, cycle, initial, progress=False)
     nodes, widths = nodes_between(np.union1d(run.time, np.linspace(0, run.time[-1], 513)))
     if not len(nodes):
         raise MachineError(f"The cycle of {machine.name!r} takes no time. Give a phase a duration.")
-    fine = simulate(machine, cycle, initial, nodes, progress=False)
+    with collected_warnings():  # The first run has given them.
+        fine = simulate(machine, cycle, initial, nodes, progress=False)
     torque, power, speed = (
         max(abs(extreme.value) for extreme in extremes_of(fine[f"{motor}.{quantity}"], nodes))
         for quantity in ("torque", "power", "speed")

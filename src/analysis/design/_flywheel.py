@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ..._errors import MachineError, warn
+from ..._errors import MachineError, collected_warnings, warn
 from ..._types import Floats, Quantity
 from ..._units import positive
 from ...blocks._bodies import Flywheel
@@ -23,6 +23,7 @@ from ..steady._ports import speed_in_si, translates, with_block
 from ..steady._reduce import reduce
 from ..vibration._excitation import CLOCK, lasting_state
 from ..vibration._gearing import Gearing
+from ..vibration._orbit_search import search
 from ..vibration._periodic import periodic, steady_period
 from ..vibration._periodic_run import PeriodicRun
 from ..vibration._quadrature import extremes_of
@@ -112,11 +113,19 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
     def run_with(inertia: float) -> PeriodicRun:
         return steady_period(fitted(inertia), held_at, given, None)
 
-    classical = _energy_method(machine, at, wanted, _free_speed(machine, at, run_with) if given is None else given)
-    inertia = _exact(at, wanted, classical, run_with)
-    run = run_with(inertia) if given is None else periodic(fitted(inertia), at, given)
+    has_states = any(state.position is None for state in model_for(layout).equations.states)
+
+    def energy_method(run: PeriodicRun | None) -> _EnergyMethod:
+        mean = given if given is not None or run is None else run.mean(f"{at}.speed")
+        return _energy_method(machine, at, wanted, mean or 0.0, run if has_states else None)
+
+    with collected_warnings():  # Those of other flywheels, or of a shaft that is held, are not true of the result.
+        classical = energy_method(_smooth_run(machine, at, run_with) if given is None or has_states else None)
+        inertia = _exact(at, wanted, classical, run_with)
+    run = periodic(fitted(inertia), held_at, given)
     if given is None:
-        classical = _energy_method(machine, at, wanted, run.mean(f"{at}.speed"))
+        with collected_warnings():
+            classical = energy_method(run)
     if inertia and not math.isclose(run.irregularity(at), wanted, rel_tol=1e-4):
         warn(
             f"With {inertia:.6g} kg·m² on {at!r} the irregularity is {run.irregularity(at):.4g}. With less, the "
@@ -127,23 +136,28 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
     )
 
 
-def _free_speed(machine: Machine, at: str, run_with: Callable[[float], PeriodicRun]) -> float:
-    """The mean speed with the first of some heavy flywheels that keeps the machine turning."""
+def _smooth_run(machine: Machine, at: str, run_with: Callable[[float], PeriodicRun]) -> PeriodicRun:
+    """That with the first of some heavy flywheels that keeps the machine turning."""
     own, errors = reduce(machine, at).inertia or 1e-3, []
     for factor in (1e2, 1e4, 1e6, 1.0):
         try:
-            return run_with(factor * own).mean(f"{at}.speed")
+            return run_with(factor * own)
         except MachineError as error:
             errors.append(error)
     raise errors[0]
 
 
-def _energy_method(machine: Machine, at: str, irregularity: float, speed: float) -> _EnergyMethod:
-    """A motor holds the shaft at the mean speed. What it gives and takes back is what a flywheel would."""
+def _energy_method(
+    machine: Machine, at: str, irregularity: float, speed: float, free: PeriodicRun | None
+) -> _EnergyMethod:
+    """A motor holds the shaft at the mean speed. What it gives and takes back is what a flywheel would.
+
+    A speed loop then sees no error, so nothing fixes its integral. It keeps the one that it has in the `free` run.
+    """
     if not speed:
         raise MachineError(f"The speed of {at!r} cannot be 0. Give the mean speed that the flywheel is to have.")
     held, name = with_block(machine, at, Motor("hold", speed=speed, regenerative=True))
-    run = steady_period(held, None, None, None)
+    run = search(held, {} if free is None else free._first.snapshot(), free is not None, may_drift=free is not None)
     times, start = run._fine.time, run[f"{at}.angle"].item(0)
     lent = run._fine[f"{name}.supplied_energy"] - run.mean(f"{name}.power") * times
     fastest, slowest = extremes_of(lent, times)

@@ -19,6 +19,7 @@ from ...solver._model import model_for
 from ..simulation._cycle import Cycle
 from ..simulation._run import Run
 from ..simulation._simulate import as_cycle
+from ..simulation._start import Initial
 from ..steady._reduce import reduce
 from ..vibration._excitation import lasting_state
 from ..vibration._gearing import Gearing
@@ -109,7 +110,7 @@ def check_motor(
     max_power: Quantity | None = None,
     max_speed: Quantity | None = None,
     max_inertia_ratio: Quantity | None = None,
-    initial: Mapping[str, Quantity] | None = None,
+    initial: Initial = None,
 ) -> MotorCheck:
     """Run a cycle, and compare what it asks of a motor with its rating. What is not given is read from the block.
 

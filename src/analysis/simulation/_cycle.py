@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..._errors import MachineError, listing
@@ -22,26 +22,55 @@ def _as_given(name: str, value: Any) -> str:
 
 @dataclass(frozen=True)
 class _Until:
+    """The `quantity` of a `port` reaches `value`. With none, `port` is a signal that passes `above` or `below`."""
+
     port: str
     quantity: str
     value: Quantity
     timeout: float | None
     relative: bool = False
     is_rest: bool = False
+    above: Quantity | None = None
+    below: Quantity | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.port, str):
-            raise MachineError(f"A phase cannot wait for {self.port!r}. Name a port, such as 'motor' or 'gear.b'.")
+            example = "a port, such as 'motor' or 'gear.b'" if self.quantity else "a signal, such as 'shaft.torque'"
+            raise MachineError(f"A phase cannot wait for {self.port!r}. Name {example}.")
+
+    def with_levels(self, source: _Until, convert: Callable[[Any], Quantity]) -> _Until:
+        """With the converted levels of the `source`."""
+        levels = {key: getattr(source, key) for key in (("value",) if self.quantity else ("above", "below"))}
+        converted: dict[str, Any] = {key: convert(level) for key, level in levels.items() if level is not None}
+        return replace(self, **converted)
 
     def _words(self, say: Callable[[str, Any], str]) -> str:
+        within = f", within {quantity(self.timeout, 's')}" if self.timeout else ""
+        if not self.quantity:
+            levels = {"above": self.above, "below": self.below}
+            sides = [f"{side} {say(self.port, level)}" for side, level in levels.items() if level is not None]
+            return f"until {self.port} is {' or '.join(sides)}{within}"
         value = say(f"{self.port.removesuffix(f'.{self.quantity}')}.{self.quantity}", self.value)
         goal = "rests" if self.is_rest else f"has moved by {value}" if self.relative else f"reaches {value}"
         subject = f"the speed of {self.port}" if self.quantity == "speed" and not self.is_rest else self.port
-        return f"until {subject} {goal}" + (f", within {quantity(self.timeout, 's')}" if self.timeout else "")
+        return f"until {subject} {goal}{within}"
 
 
 def _timeout(timeout: Quantity | None) -> float | None:
     return None if timeout is None else positive(timeout, "s", "The timeout of a phase")
+
+
+def until(
+    signal: str, above: Quantity | None = None, below: Quantity | None = None, *, timeout: Quantity | None = None
+) -> _Until:
+    """End a phase when any signal rises to the level `above`, or falls to the level `below`, with its sign.
+
+    With both, it ends when the signal leaves the band between them. A jump across a level counts, and a signal
+    that is past it already ends the phase at once. `timeout` is as for `until_rest`.
+    """
+    if above is None and below is None:
+        raise MachineError(f"`until` needs a level for {signal!r}. Give `above=`, `below=` or both.")
+    return _Until(signal, "", 0.0, _timeout(timeout), above=above, below=below)
 
 
 def until_rest(port: str, *, timeout: Quantity | None = None) -> _Until:
@@ -64,7 +93,7 @@ def until_angle(port: str, angle: Quantity, *, relative: bool = False, timeout: 
 
 
 class Phase(Printable):
-    """A stretch of a cycle. It lasts a time, or `until_rest`, `until_speed` or `until_angle`.
+    """A stretch of a cycle. It lasts a time, or `until`, `until_rest`, `until_speed` or `until_angle`.
 
     `settings` give inputs their values, such as {"motor.speed": md.ramp("2850 rpm")}. Time laws
     count from the phase's start. A setting holds until a later phase changes it.

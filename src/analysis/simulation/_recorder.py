@@ -5,62 +5,69 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Mapping
 
-from ..._types import Quantity
+from ..._types import Floats
 from ...blocks._statement import Role
 from ...solver._driver import Driver
 from ...solver._log import Change
 from ...solver._plan import Mode
 from ...solver._program import Program
+from ...solver._snapshot import Moment
 from ._effort import check_laws
 from ._energy import Ledger
-from ._run import Run, Span
+from ._run import Run, Span, Traced
 from ._settings import Step, apply, goal_of
 
 _AT_REST = (Mode.HELD, Mode.AT_LOWER, Mode.AT_UPPER)
 
 
 class Recorder:
-    """Plays phases, and keeps what each one did even if it fails."""
+    """Plays phases from a state that has been assembled, and keeps what each one did even if it fails.
 
-    def __init__(self, name: str, driver: Driver, has_begun: bool = False) -> None:
-        self._name, self.driver, self._state = name, driver, driver.state
+    `times` are the output times as they were asked for. A run that goes on from a former state `has_begun`.
+    """
+
+    def __init__(self, name: str, driver: Driver, times: Floats | None, has_begun: bool = False) -> None:
+        self._name, self.driver, self._state, self._times = name, driver, driver.state, times
         self._spans: list[Span] = []
         e = driver.state.model.equations
         self._ledger = Ledger(list(e.powers), list(e.kinetic))
-        self._accounts = driver.accounts() if has_begun else []
-        self.phase, self.has_begun, self.largest_energy = "", has_begun, 0.0
+        self._accounts = driver.accounts() if has_begun else None
+        self.phase, self.largest_energy = "", 0.0
 
     @property
     def time(self) -> float:
-        return self._state.time
+        return self._state.time - self.driver.log.origin
 
-    def play(self, step: Step, initial: Mapping[str, Quantity], last: bool) -> None:
+    @property
+    def has_spans(self) -> bool:
+        return bool(self._spans)
+
+    def play(self, step: Step, last: bool) -> None:
         driver, state = self.driver, self._state
-        self.phase, start, logged = step.name, state.time, len(driver.log.changes)
-        apply(state, step, None if self.has_begun else initial)
+        self.phase, start, logged = step.name, self.time, len(driver.log.changes)
+        apply(state, step)
         check_laws(state, step.duration or 0.0)
         driver.settle()
-        if not self.has_begun:
-            self._accounts, self.has_begun = driver.accounts(), True
+        if self._accounts is None:
+            self._accounts = driver.accounts()
         driver.trace.marks.append(driver.trace.count)
         finished = False
         try:
             goal = None if step.until is None else goal_of(state, step.until)
-            driver.run(start + (step.duration or 0.0) if goal is None else goal.end, goal)
+            driver.run(state.time + (step.duration or 0.0) if goal is None else goal.end, goal)
             finished = True
         finally:
             driver.close(final=last or not finished)
             events, marks = [Change(start, step.name, "phase"), *driver.log.changes[logged:]], driver.trace.marks
-            bounds = marks[-1], driver.trace.count
+            bounds, final = (marks[-1], driver.trace.count), Moment.of(state, driver.ticks.taken)
             self._spans.append(
-                Span(step.name, start, state.time, *bounds, self._ledger, self._gains(), events, self._held())
+                Span(step.name, start, self.time, *bounds, self._ledger, self._gains(), events, self._held(), final)
             )
 
     def _gains(self) -> list[float]:
         """Since the last phase ended."""
-        before, self._accounts = self._accounts, self.driver.accounts()
+        before, self._accounts = self._accounts or [], self.driver.accounts()
         self.largest_energy = max(self.largest_energy, *map(abs, before), *map(abs, self._accounts))
         return [gain if math.isfinite(gain := b - a) else 0.0 for a, b in zip(before, self._accounts, strict=True)]
 
@@ -86,7 +93,8 @@ class Recorder:
         if trace.thinning:
             bounds = [*trace.marks, trace.count]
             spans = [span._replace(first=bounds[k], stop=bounds[k + 1]) for k, span in enumerate(spans)]
-        return Run(self._name, trace, spans, _main_signals(trace.model.program), nudge=trace.times is None)
+        samples = Traced(trace, self.driver.log.origin, self._times)
+        return Run(self._name, samples, spans, _main_signals(trace.model.program), nudge=trace.times is None)
 
 
 @functools.lru_cache(maxsize=16)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from ..._units import to_si
 from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...display.files._files import write_columns
 from ...graph._signals import unknown_signal
+from ...solver._snapshot import Moment, Snapshot
+from ...solver._ticks import SIMULTANEOUS
 from ...solver._trace import Trace
 from ._energy import TERMS, Energy, Ledger
 from ._instant import Instant, instant_of
@@ -56,6 +59,25 @@ class Samples(Protocol):
 
 
 @dataclass(frozen=True)
+class Traced:
+    """The solver's own samples. Time counts from `origin` on the solver's clock, and `times` were asked for."""
+
+    trace: Trace
+    origin: float
+    times: Floats | None
+
+    @property
+    def units(self) -> Mapping[str, str | None]:
+        return self.trace.units
+
+    def time(self) -> Floats:
+        return self.trace.time() - self.origin if self.times is None else self.times[: self.trace.count].copy()
+
+    def signal(self, name: str) -> Floats:
+        return self.trace.signal(name)
+
+
+@dataclass(frozen=True)
 class _Stored:
     """Samples with every signal worked out: the form in which a run is pickled."""
 
@@ -71,7 +93,10 @@ class _Stored:
 
 
 class Span(NamedTuple):
-    """One pass through one phase. `held` has the margin of each contact that is stuck at its end."""
+    """One pass through one phase. `held` has the margin of each contact that is stuck at its end.
+
+    `final` is the state there. Runs that were pickled before runs could be continued have none.
+    """
 
     phase: str
     start: float
@@ -82,6 +107,10 @@ class Span(NamedTuple):
     gains: Sequence[float]
     events: Sequence[tuple[float, str, str, float]]
     held: dict[str, float]
+    final: Moment | Snapshot | None = None
+
+    def snapshot(self) -> Snapshot | None:
+        return self.final.snapshot() if isinstance(self.final, Moment) else self.final
 
 
 class _Phases(Printable, Mapping[str, "Run"]):
@@ -187,24 +216,36 @@ class Run(Printable):
         return [self._part(self._spans[k : k + count]) for k in range(0, len(self._spans), count or 1)]
 
     def at(self, time: Quantity) -> Instant:
-        """The whole state at a time, just after any event there, for `about=` in a linear analysis."""
-        trace, time = self._samples, to_si(time, "s", "The time of an instant")
-        if not isinstance(trace, Trace):
+        """The whole state at a time, just after any event there: for `about=` and for `initial=`."""
+        traced, time = self._samples, to_si(time, "s", "The time of an instant")
+        if not isinstance(traced, Traced):
             raise MachineError("A pickled run has only its signals. Take `run.at(time)` first, and pickle that.")
-        times, rounding = self._own(trace.time()), 1e-12 * abs(time)
+        trace, times, rounding = traced.trace, self._own(traced.time()), 1e-12 * abs(time + traced.origin)
         if not len(times) or not times[0] - rounding <= time <= times[-1] + rounding:
-            span = f"from {times[0]:g} s to {times[-1]:g} s" if len(times) else "nothing"
-            raise MachineError(f"There is no instant at {time:g} s: the samples cover {span}. Choose from `run.time`.")
+            covered = f"from {times[0]:g} s to {times[-1]:g} s" if len(times) else "nothing"
+            raise MachineError(
+                f"There is no instant at {time:g} s: the samples cover {covered}. Choose from `run.time`."
+            )
         k = int(np.searchsorted(times, time + rounding, "right")) - 1
         samples = self._own(np.arange(trace.count, dtype=float))
+        sample, clock = int(samples[k]), time + traced.origin
         if time <= times[k] + rounding:
-            return instant_of(trace, int(samples[k]), float(times[k]))
-        if trace.times is not None or trace.thinning or samples[k + 1] != samples[k] + 1:
+            time, clock = float(times[k]), trace.samples.item(sample, 0)
+        elif trace.times is not None or trace.thinning or samples[k + 1] != samples[k] + 1:
             raise MachineError(
                 f"This run kept no state at {time:g} s, between its samples at {times[k]:g} s and {times[k + 1]:g} s. "
                 "Give one of those, or put that time in `times=`."
             )
-        return instant_of(trace, int(samples[k]), time)
+        span = next(span for span in self._spans if span.first <= sample < span.stop)
+        assert isinstance(span.final, Moment)
+        # An output time may lie a rounding error before a tick. The solver's own samples lie on both sides of it.
+        is_event = trace.times is None or time == span.start
+        ticked = span.final.ticked if time >= span.end - rounding else clock * (1 + SIMULTANEOUS * is_event)
+        return instant_of(trace, sample, time, clock, span.final._replace(ticked=ticked))
+
+    def _added_blocks(self) -> list[str]:
+        """Those that the analysis has added to the user's machine."""
+        return []
 
     def plot(self, *signals: str, axes: Any = None) -> Any:
         """Plot signals against time, one panel for each unit, with phases and events marked. Returns the axes.
@@ -271,6 +312,7 @@ class Run(Printable):
             "units": dict(self._samples.units),
             "values": {name: self._own(self._samples.signal(name)) for name in self.signals},
             "spans": spans,
+            "finals": [None if (final := span.snapshot()) is None else final.stored() for span in self._spans],
             "main": list(self._main),
             "nudge": self._nudge,
         }
@@ -278,9 +320,10 @@ class Run(Printable):
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["version"])
         spans = []
-        for span in state["spans"]:
+        for span, final in zip(state["spans"], state.get("finals") or itertools.repeat(None), strict=False):
             ledger, gains = Ledger.of(span["energy"])
-            spans.append(Span(**{key: span[key] for key in span if key != "energy"}, ledger=ledger, gains=gains))
+            plain = {key: span[key] for key in span if key != "energy"}
+            spans.append(Span(**plain, ledger=ledger, gains=gains, final=final and Snapshot(**final)))
         Run.__init__(
             self,
             state["name"],

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
 from ..._errors import MachineError, warn
 from ..._laws import Law, Use, bind, starts_from_present
-from ..._types import Quantity
 from ..._units import to_si
 from ...blocks._block import is_state_dependent
 from ...graph._layout import Layout, find_block, find_input, find_port, is_translating
 from ...solver._goal import Goal
-from ...solver._initial import initialize
+from ...solver._model import model_for
 from ...solver._state import State
 from ._cycle import Phase, _Until
 
@@ -24,6 +24,10 @@ class Step(NamedTuple):
     duration: float | None
     until: _Until | None
     settings: dict[str, Any]
+
+
+NO_STEP = Step("run", 1.0, None, {})
+"""For a machine that is started without a cycle."""
 
 
 def checked_settings(layout: Layout, settings: Mapping[str, Any], horizon: float | None) -> dict[str, Any]:
@@ -54,6 +58,21 @@ def resolve(layout: Layout, phase: Phase) -> Step:
 
 
 def _resolve_until(layout: Layout, until: _Until) -> _Until:
+    if until.quantity:
+        signal, unit = _motion_of(layout, until)
+    else:
+        signal, unit = until.port, model_for(layout, ()).equations.signal(until.port).unit
+    resolved: Any = replace(until, port=signal).with_levels(until, lambda x: to_si(x, unit, f"The awaited {signal}"))
+    if None not in (resolved.above, resolved.below) and resolved.above <= resolved.below:
+        raise MachineError(
+            f"{signal} is always above {resolved.above:.6g} or below {resolved.below:.6g}. With both levels the phase "
+            "ends outside the band between them, so `above` must be the higher."
+        )
+    return cast(_Until, resolved)
+
+
+def _motion_of(layout: Layout, until: _Until) -> tuple[str, str | None]:
+    """The signal of a port's angle or speed, and its unit."""
     port = find_port(
         layout.blocks, until.port.removesuffix(f".{until.quantity}") if isinstance(until.port, str) else until.port
     )
@@ -62,38 +81,34 @@ def _resolve_until(layout: Layout, until: _Until) -> _Until:
     quantity = "position" if linear and until.quantity == "angle" else until.quantity
     unit = ("m" if linear else "rad") + ("/s" if quantity == "speed" else "")
     block, key = find_block(layout.blocks, port)
-    signal = f"{block.name if key == block._only_port else port}.{quantity}"
-    return _Until(
-        signal,
-        quantity,
-        to_si(until.value, unit, f"The awaited {signal}"),
-        until.timeout,
-        until.relative,
-        until.is_rest,
-    )
+    return f"{block.name if key == block._only_port else port}.{quantity}", unit
 
 
 def goal_of(state: State, until: _Until) -> Goal:
+    levels: Any = until
+    if not until.quantity:
+        return Goal(state, until.port, until.timeout, above=levels.above, below=levels.below)
     origin = float(state.program.signal(until.port)(state.memory)[0]) if until.relative else 0.0
-    return Goal(state, until.port, origin + until.value, until.timeout, must_return=until.is_rest)
+    return Goal(state, until.port, until.timeout, reach=origin + levels.value, must_return=until.is_rest)
 
 
-def apply(state: State, step: Step, initial: Mapping[str, Quantity] | None = None) -> None:
-    """Set the phase's inputs. The first phase also gets the `initial` values, which its ramps start from."""
+def _put(state: State, step: Step, name: str, present: float = 0.0) -> None:
+    state.inputs.set(state.memory, name, step.settings[name], Use(name, None, state.time, step.duration, present))
 
-    def put(name: str, present: float = 0.0) -> None:
-        state.inputs.set(state.memory, name, step.settings[name], Use(name, None, state.time, step.duration, present))
 
-    ramps = [name for name, value in step.settings.items() if starts_from_present(value)]
-    if initial is not None:
-        for name in step.settings:
-            if name not in ramps:
-                put(name)
-        state.load_inputs()
-        initialize(state, initial)
-    present = {name: _present(state, name) for name in ramps}
+def apply_early(state: State, step: Step) -> None:
+    """Set those inputs of a first phase that hold while the machine is assembled: all that need no present value."""
+    for name, value in step.settings.items():
+        if not starts_from_present(value):
+            _put(state, step, name)
+    state.load_inputs()
+
+
+def apply(state: State, step: Step) -> None:
+    """Set the phase's inputs."""
+    present = {name: _present(state, name) for name, value in step.settings.items() if starts_from_present(value)}
     for name in step.settings:
-        put(name, present.get(name, 0.0))
+        _put(state, step, name, present.get(name, 0.0))
     state.inputs.check_complete()
     _warn_if_switched_off(state, step)
 

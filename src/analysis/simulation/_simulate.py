@@ -1,7 +1,9 @@
-"""Simulation in time."""
+"""Simulation in time. It can start from a steady state, so unlike the rest of this folder it stands above those."""
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,23 +12,25 @@ from ..._errors import MachineError, SimulationError, suggestion, warn
 from ..._limits import check_count
 from ..._types import Floats, Quantity
 from ..._units import listed, positive, to_si, to_si_array
-from ...blocks._block import is_state_dependent
 from ...display._progress import Progress
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
-from ...graph._signals import unknown_signal
 from ...solver._driver import Driver
+from ...solver._goal import is_motion
 from ...solver._integrator import Integrator, Options
 from ...solver._model import Model, model_for
 from ...solver._scipy import SciPyIntegrator
+from ...solver._snapshot import Snapshot
 from ...solver._state import State
 from ...solver._trace import Trace
+from ..vibration._steady_start import start_of
 from ._cycle import Cycle, Phase
 from ._effort import check_cycle
 from ._energy import Energy
 from ._recorder import Recorder
 from ._run import Run
-from ._settings import Step, apply, resolve
+from ._settings import NO_STEP, Step, apply, resolve
+from ._start import Initial, Start, formulas_for, read_values, started, state_signals
 
 _BACKENDS = {"compiled": Integrator, "scipy": SciPyIntegrator}
 _METHODS = ("auto", "explicit", "stiff")
@@ -37,7 +41,7 @@ _MOST_VALUES = 500_000_000
 def simulate(
     machine: Machine,
     duration_or_cycle: Quantity | Phase | Cycle,
-    initial: Mapping[str, Quantity] | None = None,
+    initial: Initial = None,
     times: Any = None,
     rtol: float = 1e-9,
     *,
@@ -49,9 +53,12 @@ def simulate(
     """Simulate a machine for a duration or through a `Cycle`.
 
     `initial` gives angles, speeds, twists or states at time 0; whatever is not rigidly tied to
-    them or prescribed starts at zero. `times` are the output times, by default several in each
-    step and both sides of each event; they never change the solution. `method` is "explicit",
-    "stiff" or "auto", and `backend="scipy"` steps the same equations with `solve_ivp`.
+    them or prescribed starts at zero. It may also be "steady", for the steady state under the
+    inputs at time 0, or an `OperatingPoint`, a `Run` (its end) or an `Instant` to go on from.
+
+    `times` are the output times, by default several in each step and both sides of each event;
+    they never change the solution. `method` is "explicit", "stiff" or "auto", and
+    `backend="scipy"` steps the same equations with `solve_ivp`.
 
     A run that fails midway raises a `SimulationError`, and Ctrl-C a `KeyboardInterrupt`; either
     has the run so far as its attribute `run`.
@@ -64,22 +71,27 @@ def simulate(
     if not 1e-13 <= (rtol := to_si(rtol, "", "`rtol`")) <= 1e-2:
         raise MachineError(f"`rtol` cannot be {rtol:g}. Give a value from 1e-13 to 1e-2.")
     options = Options(rtol, method, math.inf if max_step is None else positive(max_step, "s", "`max_step`"))
-    model = _model_of(layout, steps)
+    start = start_of(machine, initial, steps[0])
+    model = _model_of(layout, steps, start)
     check_cycle(cycle, model, options.max_step)
-    trace = Trace(model, None if times is None else _output_times(times, cycle.duration, model))
+    asked = None if times is None else _output_times(times, cycle.duration, model)
+    state = started(model, start, steps[0], cycle.duration)
+    trace = Trace(model, None if asked is None else asked + state.time)
 
     with Progress(machine.name, cycle.duration, progress) as bar:
-        recorder = Recorder(
-            machine.name, Driver(_BACKENDS[backend](State(model, cycle.duration), trace, options), bar.show)
-        )
+        origin = state.time
+        driver = Driver(_BACKENDS[backend](state, trace, options), lambda time: bar.show(time - origin))
+        if isinstance(start, Snapshot):
+            driver.resume(start.ticked)
+        recorder = Recorder(machine.name, driver, asked, has_begun=isinstance(start, Snapshot))
         try:
             for count in range(total := cycle.repeat * len(steps)):
-                recorder.play(steps[count % len(steps)], {} if initial is None else initial, count == total - 1)
+                recorder.play(steps[count % len(steps)], count == total - 1)
         except KeyboardInterrupt as interrupt:
             interrupt.run = recorder.run()  # type: ignore[attr-defined]
             raise
         except MachineError as error:
-            if not recorder.has_begun:
+            if not recorder.has_spans:
                 raise
             where = f" in phase {recorder.phase!r}" if isinstance(duration_or_cycle, Cycle | Phase) else ""
             failure = SimulationError(f"The run stopped at t = {recorder.time:.6g} s{where}. {error}")
@@ -109,25 +121,42 @@ def _check_energy(energy: Energy, recorder: Recorder) -> None:
         )
 
 
-def _model_of(layout: Layout, steps: Sequence[Step]) -> Model:
-    formulas = (item for step in steps for item in step.settings.items() if is_state_dependent(item[1]))
-    return model_for(layout, tuple(formulas))
+def _model_of(layout: Layout, steps: Sequence[Step], start: Start) -> Model:
+    formulas = formulas_for(layout, start, steps)
+    model = model_for(layout, formulas)
+    awaited = dict.fromkeys(step.until.port for step in steps if step.until is not None)
+    observed = tuple(name for name in awaited if not is_motion(model.equations, name))
+    return model_for(_observing(layout, observed), formulas) if observed else model
 
 
-def check_start(
-    machine: Machine, cycle: Cycle | None, initial: Mapping[str, Quantity] | None, signals: Sequence[str] = ()
-) -> None:
-    """Raise what a run would before its first step."""
+@functools.lru_cache(maxsize=32)
+def _observing(layout: Layout, signals: tuple[str, ...]) -> Layout:
+    """Always the same object, since models are cached by that."""
+    return dataclasses.replace(layout, observed=signals)
+
+
+def _first_state(machine: Machine, cycle: Cycle | None, initial: Initial) -> tuple[State, Step]:
     layout = layout_of(machine)
-    steps = [resolve(layout, phase) for phase in cycle.phases] if cycle else []
-    model = _model_of(layout, steps)
+    steps = [resolve(layout, phase) for phase in cycle.phases] if cycle else [NO_STEP]
+    start = start_of(machine, initial, steps[0])
+    return started(_model_of(layout, steps, start), start, steps[0], cycle.duration if cycle else 1.0), steps[0]
+
+
+def check_start(machine: Machine, cycle: Cycle | None, initial: Initial, signals: Sequence[str] = ()) -> None:
+    """Raise what a run would before its first step."""
+    state, step = _first_state(machine, cycle, initial)
     for name in signals:
-        if name not in model.equations.signals:
-            raise unknown_signal(name, list(model.equations.signals))
-    state = State(model, cycle.duration if cycle else 1.0)
-    driver = Driver(Integrator(state, Trace(model, None), Options(1e-9, "auto", math.inf)), lambda time: None)
-    apply(state, steps[0] if steps else Step("run", 1.0, None, {}), initial or {})
-    driver.settle()
+        state.model.equations.signal(name)
+    apply(state, step)
+    Driver(Integrator(state, Trace(state.model, None), Options()), lambda time: None).settle()
+
+
+def as_values(machine: Machine, cycle: Cycle, initial: Initial) -> dict[str, float]:
+    """Any `initial` as angles, speeds, twists and states in SI, for an analysis that changes some of them."""
+    if isinstance(initial, Mapping | None):
+        return read_values(layout_of(machine), initial or {})
+    state, _ = _first_state(machine, cycle, initial)
+    return {name: state.memory.item(cell) for cell, name in state_signals(state.program).items()}
 
 
 def as_cycle(span: Quantity | Phase | Cycle) -> Cycle:

@@ -22,6 +22,7 @@ from ..linear._channels import channels
 from ..linear._response import frf
 from ..simulation._cycle import Cycle, Phase
 from ..simulation._simulate import simulate
+from ..simulation._start import Initial, read_values
 from ._estimation import Estimate, Problem, Unknown, rms
 from ._variants import declaration
 
@@ -110,42 +111,43 @@ def fit_trace(
     measured: Mapping[str, Any],
     *,
     cycle: Cycle | Phase | None = None,
-    initial: Mapping[str, Quantity] | None = None,
+    initial: Initial = None,
 ) -> Fit:
     """Fit parameters so that a simulation matches `measured`, which is {signal: values at `time`}.
 
     `parameters` are names such as "shaft.stiffness", or a dictionary of their starting values.
     The run starts at time 0 from `initial`, and follows the `cycle` or else the machine's own
-    inputs. A name that is also in `initial` fits that initial value. NaN marks a missing sample.
+    inputs. A name that is also in the dictionary `initial` fits that initial value. With "steady",
+    each trial starts from its own steady state. NaN marks a missing sample.
     """
-    layout_of(machine)
-    times, initial = to_si_array(time, "s", "`time`"), dict(initial or {})
+    times, layout = to_si_array(time, "s", "`time`"), layout_of(machine)
+    given = read_values(layout, initial) if isinstance(initial, Mapping) else {}
     if len(times) < 2 or times[0] < 0 or np.any(np.diff(times) < 0):
         raise MachineError("`time` must hold two or more times, from 0 or later, that never go back.")
     if not isinstance(measured, Mapping) or not measured:
         raise MachineError("`measured` must be a dictionary of signals, such as {'motor.speed': values}.")
     span, starts = _span(cycle, float(times[-1])), _starts(parameters)
-    of_blocks = [_unknown(machine, name, start) for name, start in starts.items() if name not in initial]
+    of_blocks = [_unknown(machine, name, start) for name, start in starts.items() if name not in given]
     _check_not_overruled(machine, [unknown.name for unknown in of_blocks], span)
     machine = machine.replace({unknown.name: unknown.start for unknown in of_blocks})
-    signals = simulate(machine, span, initial, times[:1], progress=False)._samples.units
+    with collected_warnings():  # They would be of the starting values, not of the fitted ones.
+        signals = simulate(machine, span, initial, times[:1], progress=False)._samples.units
     for name in measured:
         if name not in signals:
             raise unknown_signal(name, list(signals))
     data = {name: samples(values, signals[name], name, len(times)) for name, values in measured.items()}
-    units = {name: signals.get(name) if name in initial else declaration(machine, name).unit for name in starts}
+    units = {name: signals.get(name) if name in given else declaration(machine, name).unit for name in starts}
     by_name = {unknown.name: unknown for unknown in of_blocks}
     unknowns = [
-        by_name.get(name) or Unknown(name, to_si(initial[name] if start is None else start, units[name], name))
+        by_name.get(name) or Unknown(name, to_si(given[name] if start is None else start, units[name], name))
         for name, start in starts.items()
     ]
 
     def predict(x: Floats) -> list[Floats]:
         values = dict(zip(starts, x.tolist(), strict=True))
         variant = machine.replace({name: values[name] for name in by_name})
-        run = simulate(
-            variant, span, {k: values.get(k, value) for k, value in initial.items()}, times, _RTOL, progress=False
-        )
+        start = {name: values.get(name, value) for name, value in given.items()} or initial
+        run = simulate(variant, span, start, times, _RTOL, progress=False)
         if len(run.time) < len(times):
             raise MachineError(f"The cycle ends at {run.duration:g} s, before the measurement does. Lengthen it.")
         return [run[name] for name in data]

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import MachineError
-from ..._types import Floats, Quantity
-from ...solver._initial import initialize
-from ...solver._state import State
+from ..._types import Floats
+from ...graph._mobility import ratio
 from ._excitation import CLOCK
-from ._gearing import Gearing, common_period, ratio
+from ._gearing import Gearing, common_period
 from ._orbit_faults import does_not_repeat, stall
 from ._period_map import HeldSpeed, PeriodMap, Shot, Span, Stalled
 
@@ -21,32 +21,75 @@ _TRIAL_SPEEDS = (0.0, 10.0, 100.0, 1000.0, -10.0, -100.0)
 """Where a free machine is started from, in turn, until it gets through a period."""
 
 _MOST_TRIALS = 35
+_SETTLED = 1e-3
+"""A run has settled if it changes by less than this part of its peaks in the later half of its time."""
+
+
+class Course(NamedTuple):
+    """What a machine does after running for some `time`. The `shot` is one period from there."""
+
+    shot: Shot
+    time: float
+    turns: bool
+    has_settled: bool
+
+
+def follow(period: PeriodMap, shot: Shot, turn: Span | None, most: int, stop_if_turning: bool = False) -> Course:
+    """Let the machine run from the start of the `shot`, for up to about `most` periods.
+
+    It `turns` if it goes further than `turn` in the later half of that time.
+    """
+    count, time, sizes, turns, has_settled = 1, 0.0, shot.sizes, False, False
+    while count <= most / 2 and not has_settled and not (turns and stop_if_turning):
+        period.adopt(shot)
+        shot = period.shoot(shot.start + shot.change, count)
+        count, time, sizes = 2 * count, time + shot.duration, np.maximum(sizes, shot.sizes)
+        turns = turn is not None and abs(shot.travel[turn.node]) > turn.length
+        creeps = turn is not None and abs(shot.travel[turn.node]) > _SETTLED * turn.length
+        has_settled = not creeps and bool(np.all(np.abs(shot.change) <= _SETTLED * sizes)) and count > 16
+    period.forget_effort()
+    return Course(period.shoot(shot.start + shot.change), time, turns, has_settled)
 
 
 class FirstPeriod:
-    def __init__(
-        self, name: str, gearing: Gearing, balance: HeldSpeed | None, initial: Mapping[str, Quantity] | None
-    ) -> None:
-        self._name, self._gearing, self._balance, self._initial = name, gearing, balance, initial
-        self._e, self._waves = gearing.state.model.equations, gearing.excitations.modeled()
+    """The gearing's state is the start. Unless that `is_given`, its speeds give way to the mean ones."""
 
-    def _span(self) -> Span:
-        """In time if anything is tied to the clock, or else in the travel of the first free shaft with waves."""
+    def __init__(self, name: str, gearing: Gearing, balance: HeldSpeed | None, is_given: bool) -> None:
+        self._name, self._gearing, self._balance, self._is_given = name, gearing, balance, is_given
+        self._e = gearing.state.model.equations
+        self._waves = [wave for wave in gearing.excitations.waves if wave.modeled]
+        self._ticks = [(wave.block, wave.row[CLOCK]) for wave in gearing.excitations.modeled()[len(self._waves) :]]
+        self._advances = [(wave, gearing.advance(wave.row)) for wave in self._waves]
+
+    def timed_span(self) -> Span | None:
+        """If any wave is tied to the clock."""
+        timed = [(wave.block, advance[CLOCK]) for wave, advance in self._advances if advance.keys() == {CLOCK}]
+        if not timed:
+            return None
+        try:
+            return Span(common_period(timed + self._ticks))
+        except MachineError:
+            return Span(common_period(timed), fits_ticks=True)
+
+    def tick_span(self) -> Span | None:
+        return Span(common_period(self._ticks)) if self._ticks and self.timed_span() is None else None
+
+    def turning_span(self) -> Span | None:
+        """The travel of the first free shaft with waves, if there is one."""
         gearing = self._gearing
-        advances = [(wave, gearing.advance(wave.row)) for wave in self._waves]
-        timed = [(wave.block, advance[CLOCK]) for wave, advance in advances if advance.keys() == {CLOCK}]
-        if timed:
-            self._check_thresholds({CLOCK: 1.0})
-            return Span(common_period(timed))
-        nodes = {i for wave, advance in advances if advance for i in wave.row if i != CLOCK}
-        if (node := min((i for i in nodes if gearing.advance({i: 1.0})), default=None)) is not None:
-            own = gearing.advance({node: 1.0})
-            rates = [(wave.block, rate) for wave, advance in advances if (rate := ratio(advance, own))]
-            if rates:
-                self._check_thresholds(own)
-                return Span(common_period(rates), node)
+        nodes = {i for wave, advance in self._advances if advance for i in wave.row if i != CLOCK}
+        free = [i for i in nodes if gearing.advance({i: 1.0}).keys() - {CLOCK}]
+        if (node := min(free, default=None)) is None:
+            return None
+        own = gearing.advance({node: 1.0})
+        rates = [(wave.block, rate) for wave, advance in self._advances if (rate := ratio(advance, own))]
+        if rates and self.timed_span() is not None:  # It then only has to tell turning from standing.
+            rates = [min(rates, key=lambda rate: abs(rate[1]))]
+        return Span(common_period(rates), node, bool(self._ticks)) if rates else None
+
+    def nothing_repeats(self) -> MachineError:
         self._check_thresholds(None)
-        raise MachineError(
+        return MachineError(
             f"Nothing makes {self._name!r} periodic: no block that turns has orders, and no law repeats. Give "
             "a table its `period=`, or a formula its own with md.repeating. For a steady speed or a self-excited "
             "vibration, use `simulate`."
@@ -58,14 +101,14 @@ class FirstPeriod:
             if advance and (motion is None or advance.keys() == {CLOCK} or ratio(advance, motion)):
                 raise does_not_repeat(self._name, [block])
 
-    def first_shot(self) -> tuple[PeriodMap, Shot]:
-        span = self._span()
+    def first_shot(self, span: Span) -> tuple[PeriodMap, Shot]:
+        self._check_thresholds({CLOCK: 1.0} if span.node is None else self._gearing.advance({span.node: 1.0}))
         period = PeriodMap(self._gearing, self._waves, span, self._balance)
         shot = period.shoot(self._start(period, 0.0)) if span.node is None else self._get_turning(period, span.node)
         if (count := self._periods_needed(period, shot)) > 1:
             period.span = period.span._replace(length=count * period.span.length)
             shot = period.shoot(shot.start)
-        if span.node is not None and self._balance is None and self._initial is None:
+        if span.node is not None and self._balance is None and not self._is_given:
             shot = self._run_up(period, shot, span.node)
         return period, shot
 
@@ -120,20 +163,16 @@ class FirstPeriod:
                     speeds[i] = speed * factor
                 elif balance is not None and advance and not speeds[i]:  # It turns in no fixed ratio.
                     speeds[i] = speed
-        if self._initial is None:
+        if not self._is_given:
             return period.start(speeds)
-        given = State(home.model)
-        given.inputs.profiles.update(home.inputs.profiles)
-        given.load_inputs()
-        initialize(given, self._initial)
-        moving = {i: float(v) for i, v in enumerate(given.memory[given.program.speeds]) if v}
+        moving = {i: float(v) for i, v in enumerate(home.memory[home.program.speeds]) if v}
         for known, value in moving.items():
             speeds |= {i: value * x for i, row in enumerate(advances) if (x := ratio(row, advances[known]))}
-        return period.start(speeds | moving, given.memory[: given.program.length])
+        return period.start(speeds | moving)
 
     def _get_turning(self, period: PeriodMap, node: int) -> Shot:
         length, balance = period.span.length, self._balance
-        attempts = [(trial, 0.0) for trial in _TRIAL_SPEEDS[: None if self._initial is None else 1]]
+        attempts = [(trial, 0.0) for trial in _TRIAL_SPEEDS[: 1 if self._is_given else None]]
         if balance is not None:
             attempts = [(0.0, push) for push in (0.0, 1.0, 10.0, 100.0, 1e4)]
         for trial, push in attempts:
@@ -143,7 +182,7 @@ class FirstPeriod:
             if balance is not None:
                 x[-1] = push * period.inertia * balance.speed / period.expected
             for sense in (math.copysign(1, ahead),) if ahead else self._senses(period, x, node):
-                period.span = Span(sense * length, node)
+                period.span = period.span._replace(length=sense * length)
                 try:
                     shot = period.shoot(x)
                     if balance is None and not ahead:
@@ -165,7 +204,7 @@ class FirstPeriod:
         driver = period.driver(x, np.zeros(1))
         program, start = period.program, float(driver.state.memory[period.program.positions[node]])
         for end in 1e-2 * 2.0 ** np.arange(13):
-            driver.run(float(end))
+            driver.run(period.home.time + float(end))
             travel = driver.state.memory[program.positions[node]] - start
             if abs(travel) > abs(period.span.length):
                 period.expected = float(end)

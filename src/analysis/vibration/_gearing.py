@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
@@ -11,22 +10,13 @@ from ..._errors import MachineError, listing
 from ..._profiles import Combination, constant, settled
 from ...blocks._statement import Role, input_symbol
 from ...graph._echelon import Echelon, Row
+from ...graph._mobility import CANCELLED, ratio, through
 from ...solver._state import State
 from ..steady._setup import active_in, mean_model
 from ._excitation import CLOCK, Excitations
 
 _MOST_CYCLES = 2000
 """Of the slowest wave in one common period."""
-
-
-def ratio(row: Row, other: Row) -> float | None:
-    """The factor by which `other` gives `row`, if there is one."""
-    if not row:
-        return 0.0
-    if row.keys() != other.keys():
-        return None
-    first, *rest = (row[column] / other[column] for column in row)
-    return first if all(math.isclose(first, factor, rel_tol=1e-9) for factor in rest) else None
 
 
 def common_period(rates: Sequence[tuple[str, float]]) -> float:
@@ -114,10 +104,10 @@ class Gearing:
     def _solve(self, drives: Collection[int], turning: int | None = None) -> dict[int, Row]:
         """A tie that would stop the clock, or the shaft `turning`, is left out: it slips, or it winds up."""
         prescribed = [{**(self._rows[j] or {}), CLOCK: -self._mean_speed(j)} for j in drives]
-        echelon: Echelon[int] = Echelon(tolerance=1e-9)
+        echelon: Echelon[int] = Echelon(tolerance=CANCELLED)
         contacts = sorted((self._rows[j] or {} for j in self.locked), key=len, reverse=True)
         rows = [row or {} for row in (*self._ties, *prescribed, *self._springs, *contacts)]
-        places: Echelon[int] = Echelon(tolerance=1e-9)
+        places: Echelon[int] = Echelon(tolerance=CANCELLED)
         for k, row in enumerate(rows):
             if turning is not None and k == len(rows) - len(contacts):
                 places.add(-1, {turning: 1.0})
@@ -127,7 +117,7 @@ class Gearing:
 
     def advance(self, row: Row) -> Row:
         """The mean growth of a combination of positions, in terms of time and of the shafts that turn freely."""
-        return _through(row, self._basis)
+        return through(row, self._basis)
 
     def speed_ratios(self, node: int, name: str) -> dict[int, float]:
         """The mean speed of each coordinate over that of `node`, for those that it decides."""
@@ -154,11 +144,3 @@ class Gearing:
         if not math.isclose(self._basis[node].get(CLOCK, 0.0), speed, rel_tol=1e-9):
             raise MachineError(f"The speed of {name!r} follows from a prescribed position. Leave out `speed=`.")
         return True
-
-
-def _through(row: Row, basis: dict[int, Row]) -> Row:
-    terms: dict[int, list[float]] = defaultdict(list)
-    for column, weight in row.items():
-        for free, share in basis[column].items():
-            terms[free].append(weight * share)
-    return {free: sum(parts) for free, parts in terms.items() if abs(sum(parts)) > 1e-9 * sum(map(abs, parts))}

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._errors import MachineError, listing
 from ...graph._machine import Machine
+from ...graph._mobility import ratio
 from ..linear._modes import modes
 from ._excitation import Wave
-from ._gearing import Gearing, ratio
+from ._gearing import Gearing
 from ._period_map import PeriodMap, Shot
 from ._shooting import Outcome, error_of, find_orbit
 
@@ -31,7 +32,7 @@ def stall(name: str, shaft: str) -> MachineError:
     )
 
 
-def _out_of_step(name: str, blocks: list[str]) -> MachineError:
+def out_of_step(name: str, blocks: list[str]) -> MachineError:
     return MachineError(
         f"{name!r} has no periodic state: {listing(blocks)} cannot keep step with the rest. "
         "Prescribe the speed, take out one of the blocks that repeat, or use `simulate` and `spectrum`."
@@ -40,7 +41,7 @@ def _out_of_step(name: str, blocks: list[str]) -> MachineError:
 
 def check(machine: Machine, period: PeriodMap, outcome: Outcome, speed_is_given: bool) -> None:
     """Raise the error that says why the outcome is no steady state, if it is none."""
-    waves = period.gearing.excitations.modeled()
+    waves = period.waves if period.span.fits_ticks else period.gearing.excitations.modeled()
     name, shot, share = machine.name, outcome.shot, np.abs(outcome.share[: period.count])
     involved = [period.names[k] for k in np.argsort(-share) if share[k] >= 0.3 * share.max()]
     if outcome.neutral > 1 or outcome.verdict == "restless":
@@ -55,7 +56,7 @@ def check(machine: Machine, period: PeriodMap, outcome: Outcome, speed_is_given:
                 "ends the same mean speed."
             )
         if loose := [wave.block for wave in waves if abs(math.remainder(shot.cycles(wave), 1)) > 1e-6]:
-            raise _out_of_step(name, loose)
+            raise out_of_step(name, loose)
         if changing := _changing_blocks(period, shot):
             raise does_not_repeat(name, changing)
         if error_of(period.shoot(shot.start, 2 * outcome.periods)) < 1e-6:
@@ -67,7 +68,7 @@ def check(machine: Machine, period: PeriodMap, outcome: Outcome, speed_is_given:
             "change the speed, or follow the motion with `simulate`."
         )
     if np.abs(shot.change[period.cyclic]).max(initial=0) > 1e-4 and _are_untied(period.gearing, waves):
-        raise _out_of_step(name, [wave.block for wave in waves])
+        raise out_of_step(name, [wave.block for wave in waves])
     if outcome.verdict == "drifts":
         speeding = period.speeds.start <= share.argmax() < period.speeds.stop
         problem, remedy = (
@@ -86,7 +87,7 @@ def check(machine: Machine, period: PeriodMap, outcome: Outcome, speed_is_given:
 def _changing_blocks(period: PeriodMap, shot: Shot) -> list[str]:
     """The blocks that would push differently in the same state some periods later."""
     driver, program, e = period.driver(shot.start, np.zeros(1)), period.program, period.model.equations
-    driver.run(0.3719 * shot.duration)
+    driver.run(driver.state.time + 0.3719 * shot.duration)
     now, later = driver.state.memory, driver.state.memory.copy()
     later[0] += 10 * shot.duration
     later[program.positions] += 10 * shot.travel

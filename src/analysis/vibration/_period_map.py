@@ -12,12 +12,14 @@ from ..._errors import MachineError
 from ..._formulas import partial
 from ..._profiles import constant
 from ..._types import Floats
-from ...graph._echelon import Echelon, Row
+from ...graph._echelon import Echelon
+from ...graph._mobility import CANCELLED
 from ...solver._driver import Driver
 from ...solver._goal import Goal
-from ...solver._initial import Condition, adjust
+from ...solver._initial import Condition, Springs, adjust
 from ...solver._integrator import Integrator, Options
 from ...solver._state import State
+from ...solver._ticks import SIMULTANEOUS, Ticks
 from ...solver._trace import Trace
 from ._excitation import CLOCK, Wave
 from ._gearing import Gearing
@@ -34,10 +36,21 @@ class Stalled(MachineError):
 
 
 class Span(NamedTuple):
-    """One period: `length` in s, or as the signed travel of the coordinate `node`."""
+    """One period: `length` in s, or as the signed travel of the coordinate `node`.
+
+    One that `fits_ticks` is no multiple of the sampling periods, so they have to be fitted to it.
+    """
 
     length: float
     node: int | None = None
+    fits_ticks: bool = False
+
+
+class FittedTicks(NamedTuple):
+    """For each sampled block, the time between its ticks and their number in a period."""
+
+    spacings: list[float]
+    counts: list[int]
 
 
 class HeldSpeed(NamedTuple):
@@ -57,6 +70,7 @@ class Shot(NamedTuple):
     duration: float
     travel: Floats
     end: State
+    periods: int
 
     def slip(self, j: int) -> float:
         """How far a constraint has given way, on balance."""
@@ -70,7 +84,7 @@ class Shot(NamedTuple):
 class PeriodMap:
     """The variables are deflections, phases and other positions; then speeds; the blocks' states; a balancing torque.
 
-    Each shot starts at time 0 from the assembled pose, so prescribed shafts, or else the one that
+    Each shot starts from a copy of the state `home`, so prescribed shafts, or else the one that
     marks the period, start at the same place. Angles that nothing depends on are no variables.
     """
 
@@ -80,24 +94,24 @@ class PeriodMap:
         self.model, self.program = model, program = home.model, home.program
         e = model.equations
         self._memory = home.memory[: program.length].copy()
-        self._springs = gearing.springs
-        positions = [e.states[k].position for k in self._springs]
-        self._stretch = program.interpreted(positions)
-        self._relaxed = self._stretch(self._memory) - self._memory[program.states[self._springs]]
-        self._columns = [[i for i, m in enumerate(e.motions) if m.position in x.free_symbols] for x in positions]
-        self._slopes = program.interpreted(
-            [partial(x, e.motions[i].position) for x, own in zip(positions, self._columns, strict=True) for i in own]
-        )
+        self.waves, self._springs, self._elastic = waves, gearing.springs, Springs(home, gearing.springs)
+        self._relaxed = self._elastic.stretch(self._memory) - self._memory[self._elastic.cells]
+        self._read = program.read | {
+            program.cell[x] for c in e.clocks for _, new in c.updates for x in new.free_symbols
+        }
         self.names: list[str] = []
         self._choose_positions(waves)
         self._choose_speeds()
         own = [k for k, state in enumerate(e.states) if state.position is None]
-        self._own = program.states[[k for k in own if program.states[k] in program.read]]
-        self._passive = program.states[[k for k in own if program.states[k] not in program.read]]
-        self.names += [e.states[k].name.rpartition(".")[0] for k in own if program.states[k] in program.read]
+        self._own = program.states[[k for k in own if program.states[k] in self._read]]
+        self._passive = program.states[[k for k in own if program.states[k] not in self._read]]
+        self.names += [e.states[k].name.rpartition(".")[0] for k in own if program.states[k] in self._read]
         self.count = len(self.names)
         self.expected = abs(span.length)
         """The duration of a period, roughly."""
+        self.ticks: FittedTicks | None = None
+        self.may_drift = False
+        """Whether a motion that nothing damps may move on from one period to the next."""
         self._shots = self._effort = 0
 
     @property
@@ -105,24 +119,23 @@ class PeriodMap:
         """Whether the search has done far more work than one that succeeds would."""
         return self._effort > _MOST_EFFORT and self._shots > 6 * (self.count + 4)
 
-    def _spring_rows(self, memory: Floats) -> list[Row]:
-        values = iter(self._slopes(memory).tolist())
-        return [{i: next(values) for i in own} for own in self._columns]
+    def forget_effort(self) -> None:
+        self._shots = self._effort = 0
 
     def _choose_positions(self, waves: list[Wave]) -> None:
         e, gearing, rows = self.model.equations, self.gearing, self.model.speed_rows(self._memory)
-        echelon: Echelon[str] = Echelon(tolerance=1e-9)
+        echelon: Echelon[str] = Echelon(tolerance=CANCELLED)
         for j in (*gearing.rigid, *gearing.drives):
             if e.constraints[j].position is not None:
                 echelon.add("", rows[j])
         fixed = [rows[j] for j in gearing.laws] + ([] if self.span.node is None else [{self.span.node: 1.0}])
         self._fixed = [row for row in fixed if echelon.add("", row)]
-        self._free_springs = [k for k, row in enumerate(self._spring_rows(self._memory)) if echelon.add("", row)]
+        self._free_springs = [k for k, row in enumerate(self._elastic.rows(self._memory)) if echelon.add("", row)]
         self._deflections = self.program.states[[self._springs[k] for k in self._free_springs]]
         self.names += [e.states[self._springs[k]].name.rpartition(".")[0] for k in self._free_springs]
         slowest = sorted(waves, key=lambda wave: max(map(abs, wave.row.values())))
         self.phases = [w for w in slowest if echelon.add("", {i: x for i, x in w.row.items() if i != CLOCK})]
-        read = [i for i, cell in enumerate(self.program.positions) if cell in self.program.read]
+        read = [i for i, cell in enumerate(self.program.positions) if cell in self._read]
         places = [i for i in read if echelon.add("", {i: 1.0})]
         self._rows = [{i: x for i, x in w.row.items() if i != CLOCK} for w in self.phases] + [{i: 1.0} for i in places]
         self._matrix = np.zeros((len(self._rows), len(e.motions)))
@@ -134,7 +147,7 @@ class PeriodMap:
 
     def _choose_speeds(self) -> None:
         e, rows = self.model.equations, self.model.speed_rows(self._memory)
-        echelon: Echelon[int] = Echelon(tolerance=1e-9)
+        echelon: Echelon[int] = Echelon(tolerance=CANCELLED)
         for j in (*self.gearing.rigid, *self.gearing.drives):
             echelon.add(j, rows[j], lambda i, size: (i != self.span.node, i))
         self.inertias = self.program.interpreted(
@@ -152,31 +165,33 @@ class PeriodMap:
             [memory[self._deflections], places, memory[program.speeds[self.bodies]], memory[self._own]]
         )
 
-    def start(self, speeds: Mapping[int, float], given: Floats | None = None) -> Floats:
-        """The variables of the assembled pose, or of the memory `given`, with these speeds."""
-        memory = (self._memory if given is None else given).copy()
-        memory[self.program.speeds[list(speeds)]] = list(speeds.values())
-        self._memory[self.program.speeds] = memory[self.program.speeds]
-        return np.concatenate([self.variables(memory), [0.0] * (self.balance is not None)])
+    def start(self, speeds: Mapping[int, float]) -> Floats:
+        """The variables at home, with these speeds."""
+        self._memory[self.program.speeds[list(speeds)]] = list(speeds.values())
+        return np.concatenate([self.variables(self._memory), [0.0] * (self.balance is not None)])
 
     def adopt(self, shot: Shot) -> None:
         """Let later shots take what is no variable, such as the speeds of massless nodes, from the end of this one."""
         for cells in (self.program.speeds, self._passive):
             self._memory[cells] = shot.end.memory[cells]
 
-    def driver(self, x: Floats, times: Floats | None) -> Driver:
-        """A settled run that stands at time 0 in the state `x`."""
-        state = State(self.model)
-        state.restore(self.home.discrete())
-        state.memory[: self.program.changing] = self._memory[: self.program.changing]
-        state.inputs.profiles.update(self.home.inputs.profiles)
+    def driver(self, x: Floats, times: Floats | None, periods: int = 1) -> Driver:
+        """A settled run that stands in the state `x`, for so many `periods`. The `times` count from there."""
+        state, origin = self.home.copy(), self.home.time
+        for cells in (self.program.speeds, self._passive):
+            state.memory[cells] = self._memory[cells]
         if self.balance is not None:
             state.inputs.profiles[self.balance.input] = constant(float(x[-1]))
         state.load_inputs()
         state.memory[self._own] = x[self.speeds.stop : self.count]
         self._place(state, x)
         self._set_speeds(state, x[self.speeds])
-        driver = Driver(Integrator(state, Trace(self.model, times), Options(_RTOL)), lambda time: None)
+        trace = Trace(self.model, None if times is None else origin + times)
+        driver = Driver(Integrator(state, trace, Options(_RTOL)), lambda time: None)
+        driver.log.origin, driver.ticks = origin, Ticks(self.model.periods.tolist(), origin)
+        if self.ticks is not None:  # The tick that ends the last period belongs to the next, be it a little early.
+            last = [periods * count for count in self.ticks.counts]
+            driver.ticks = Ticks(self.ticks.spacings, origin, origin=origin, omitted=last)
         driver.settle()
         return driver
 
@@ -185,8 +200,8 @@ class PeriodMap:
         home = self._memory[program.positions]
 
         def conditions() -> list[Condition]:
-            now, rows = memory[program.positions], self._spring_rows(memory)
-            errors = (self._stretch(memory) - self._relaxed)[self._free_springs] - x[:count]
+            now, rows = memory[program.positions], self._elastic.rows(memory)
+            errors = (self._elastic.stretch(memory) - self._relaxed)[self._free_springs] - x[:count]
             offsets = self._matrix @ now - x[count : self.speeds.start]
             wanted = [(row, sum(w * (now[i] - home[i]) for i, w in row.items())) for row in self._fixed]
             wanted += zip([rows[k] for k in self._free_springs], errors.tolist(), strict=True)
@@ -194,7 +209,7 @@ class PeriodMap:
             return [Condition("", row, error, True) for row, error in wanted]
 
         adjust(state, conditions, positions=True)
-        memory[program.states[self._springs]] = self._stretch(memory) - self._relaxed
+        memory[program.states[self._springs]] = self._elastic.stretch(memory) - self._relaxed
         memory[self._deflections] = x[:count]
 
     def _set_speeds(self, state: State, speeds: Floats) -> None:
@@ -217,28 +232,29 @@ class PeriodMap:
         return [e.states[k].name.rpartition(".")[0] for k, moved in zip(self._springs, changed, strict=True) if moved]
 
     def shoot(self, x: Floats, periods: int = 1) -> Shot:
-        driver, program, (length, node) = self.driver(x, np.zeros(1)), self.program, self.span
+        driver, program, (length, node, _) = self.driver(x, np.zeros(1), periods), self.program, self.span
         state = driver.state
         before = state.memory[program.positions]
         try:
             if node is None:
                 # A sampled block must not take the tick that opens the next period.
-                driver.run(periods * length * (1 - 1e-13 * bool(len(self.model.periods))))
+                driver.run((state.time + periods * length) * (1 - 10 * SIMULTANEOUS * bool(len(self.model.periods))))
             else:
                 self._turn(driver, node, before[node] + periods * length, periods * _PATIENCE * self.expected)
         finally:
             self._shots += 1
             self._effort += driver.integrator.steps + _EFFORT_OF_AN_EVENT * (driver.stops + 5)
         change, travel = self.variables(state.memory) - x[: self.count], state.memory[program.positions] - before
-        change[self.cyclic] += [wave.row.get(CLOCK, 0.0) * state.time for wave in self.phases]
+        duration = state.time - self.home.time
+        change[self.cyclic] += [wave.row.get(CLOCK, 0.0) * duration for wave in self.phases]
         change[self.cyclic] -= np.round(change[self.cyclic])
-        sizes = self._sizes(driver, x)
+        sizes = self._sizes(driver, x, duration)
         if self.balance is not None:
             _, at, speed = self.balance
-            torque = max(float(state.sizes[1]), abs(float(x[-1])), 1e-3 * self.inertia * abs(speed) / state.time)
-            change = np.append(change, (1 - travel[at] / state.time / speed) * torque)
+            torque = max(float(state.sizes[1]), abs(float(x[-1])), 1e-3 * self.inertia * abs(speed) / duration)
+            change = np.append(change, (1 - travel[at] / duration / speed) * torque)
             sizes = np.append(sizes, torque)
-        return Shot(x, change, sizes, state.time, travel, state)
+        return Shot(x, change, sizes, duration, travel, state, periods)
 
     @property
     def inertia(self) -> float:
@@ -249,23 +265,24 @@ class PeriodMap:
     def _turn(self, driver: Driver, node: int, target: float, timeout: float) -> None:
         e = self.model.equations
         name = next(name for name, signal in e.signals.items() if signal.value == e.motions[node].position)
+        goal = Goal(driver.state, name, timeout, reach=target)
         try:
-            driver.run(timeout, Goal(driver.state, name, target, timeout, must_return=False))
+            driver.run(goal.end, goal)
         except MachineError as error:
-            if driver.state.time < timeout and not str(error).startswith("The phase never ends"):
+            if driver.state.time < goal.end and not str(error).startswith("The phase never ends"):
                 raise
             raise Stalled(e.names[node]) from None
 
-    def _sizes(self, driver: Driver, x: Floats) -> Floats:
+    def _sizes(self, driver: Driver, x: Floats, duration: float) -> Floats:
         """The peak of each variable, with floors that keep rounding error from counting as motion."""
         program, state = self.program, driver.state
         peaks = np.maximum(driver.integrator.peaks, np.abs(state.memory[: program.changing]))
         speed, force = max(float(state.sizes[0]), 1e-9), float(state.sizes[1])
         compliances = state.memory[program.paced_compliances[[self._springs[k] for k in self._free_springs]]]
         floors = [
-            np.maximum(1e-3 * force * compliances, 1e-6 * speed * state.time),
+            np.maximum(1e-3 * force * compliances, 1e-6 * speed * duration),
             np.full(len(self.phases), 1 / math.tau),
-            np.maximum(peaks[program.positions[self._places]], 1e-2 * speed * state.time),
+            np.maximum(peaks[program.positions[self._places]], 1e-2 * speed * duration),
             np.full(len(self.bodies), 1e-3 * speed),
             np.full(len(self._own), 1e-6),
         ]

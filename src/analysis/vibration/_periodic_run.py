@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._errors import MachineError
+from ..._errors import MachineError, collected_warnings
 from ..._types import Floats
 from ...display._summary import Summary, Table, Value, quantity
+from ...solver._snapshot import Moment
 from ..simulation._recorder import Recorder
 from ..simulation._run import Run
 from ..simulation._settings import Step
@@ -32,6 +34,12 @@ class PeriodicRun(Run):
     _widths: Floats
     _cycles: int
     _imbalance = 0.0
+    _added: Sequence[str] = ()
+    _first: Moment
+    """The state at the start. It is not pickled."""
+
+    def _added_blocks(self) -> list[str]:
+        return list(self._added)
 
     @property
     def period(self) -> float:
@@ -112,24 +120,25 @@ class PeriodicRun(Run):
 
     def __getstate__(self) -> dict[str, Any]:
         own = {"fine": self._fine, "widths": self._widths, "cycles": self._cycles, "balance": self.balancing_torque}
-        return super().__getstate__() | own
+        return super().__getstate__() | own | {"added": list(self._added)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._fine, self._widths, self._cycles = state["fine"], state["widths"], state["cycles"]
         self.balancing_torque = state["balance"]
+        self._added = state.get("added", ["balance"])
 
 
-def record(name: str, period: PeriodMap, shot: Shot) -> PeriodicRun:
-    """Run the period that follows a closed `shot`."""
+def record(name: str, period: PeriodMap, shot: Shot, added: Sequence[str]) -> PeriodicRun:
+    """Run the period that follows a closed `shot`, of a machine to which some blocks were `added`."""
     cycles = round(max(abs(shot.cycles(wave)) for wave in period.gearing.excitations.modeled()))
     period.adopt(shot)
     x = shot.start.copy()
     x[: period.count] += shot.change[: period.count]
 
     def play(times: Floats | None) -> Run:
-        recorder = Recorder(name, period.driver(x, times), has_begun=True)
-        recorder.play(Step("period", shot.duration, None, {}), {}, last=True)
+        recorder = Recorder(name, period.driver(x, times, shot.periods), times, has_begun=True)
+        recorder.play(Step("period", shot.duration, None, {}), last=True)
         return recorder.run()
 
     # Output times never change the solution, so the solver's own samples mark off its smooth stretches.
@@ -137,9 +146,11 @@ def record(name: str, period: PeriodMap, shot: Shot) -> PeriodicRun:
     count = max(_FEWEST_SAMPLES, 2 ** math.ceil(math.log2(max(len(own), 128 * cycles))))
     even = np.linspace(0, shot.duration, count + 1)
     nodes, widths = nodes_between(np.union1d(own, even))
-    samples = play(even)
+    with collected_warnings():  # The first run has given them.
+        samples, fine, first = play(even), play(nodes), period.driver(x, None)
     run = PeriodicRun(name, samples._samples, samples._spans, samples._main, nudge=False)
-    run._fine, run._widths, run._cycles = play(nodes), widths, cycles
+    run._fine, run._widths, run._cycles, run._added = fine, widths, cycles, added
+    run._first = Moment.of(first.state, first.ticks.taken)
     run.balancing_torque = 0.0
     if period.balance is not None:
         run.balancing_torque = float(x[-1])

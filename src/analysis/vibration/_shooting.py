@@ -207,6 +207,9 @@ class _Newton:
                     jacobian, moved = self._jacobian(shot), 0.0
                 step, stuck = self._step(jacobian, shot)
                 size, error = float(np.abs(step).max(initial=0)), error_of(shot)
+                if period.may_drift:
+                    size, error = (float(np.abs(x - stuck).max(initial=0)) for x in (step, shot.change / shot.sizes))
+                    stuck = 0 * stuck
                 # Next to a resonance the step is the rounding error, much magnified.
                 if error < _CLOSED and (size < 10 * _CLOSED or (idle and size < 1e-6)):
                     return self._judge(shot, jacobian if moved < 1e-4 else self._jacobian(shot))

@@ -1,0 +1,160 @@
+"""The search for a periodic state, from the state that a run would start in."""
+
+from __future__ import annotations
+
+from ..._errors import MachineError, collected_warnings, warn
+from ..._profiles import lasting
+from ..._types import Quantity
+from ...blocks._sources import Force, Torque
+from ...graph._layout import Layout
+from ...graph._machine import Machine, layout_of
+from ...solver._initial import initialize
+from ...solver._model import model_for
+from ...solver._snapshot import Snapshot
+from ...solver._state import State
+from ..simulation._settings import NO_STEP
+from ..simulation._start import Start, formulas_for, started
+from ..steady._ports import speed_in_si, translates, with_block
+from ._first_period import FirstPeriod, follow
+from ._gearing import Gearing
+from ._orbit_faults import check, out_of_step, stall
+from ._period_map import HeldSpeed, PeriodMap, Shot, Span, Stalled
+from ._periodic_run import PeriodicRun, record
+from ._sampling import compare_with_true_ticks, orbit_with_fitted_ticks
+from ._shooting import Outcome, find_orbit
+
+_MOST_TICKS_FOLLOWED = 20_000
+_MOST_PERIODS_FOLLOWED = 256
+"""How long a machine is left to run, to see whether its shafts turn or come to rest."""
+
+
+def search(
+    machine: Machine,
+    start: Start,
+    is_given: bool,
+    held: tuple[str, Quantity] | None = None,
+    may_drift: bool = False,
+) -> PeriodicRun:
+    """One period of the steady state. If the `start` `is_given`, it is the one that the machine heads for from there.
+
+    `held` is a port and the mean speed that it is to have. An integrator that `may_drift` need not come back.
+    """
+    slipping: tuple[int, ...] = ()
+    while True:
+        attempt = _Search(machine, start, is_given, slipping, may_drift)
+        try:
+            return attempt.run(held)
+        except MachineError:
+            if not (more := attempt.slipping()):
+                raise
+            slipping += more
+
+
+def _home(layout: Layout, start: Start) -> State:
+    """Where a run would start, but with every step, ramp and move already over."""
+    model = model_for(layout, formulas_for(layout, start, ()))
+    state = started(model, start, NO_STEP, 1.0) if isinstance(start, Snapshot) else State(model)
+    state.inputs.check_complete()
+    state.inputs.profiles.update({name: lasting(profile) for name, profile in state.inputs.profiles.items()})
+    state.load_inputs()
+    if not isinstance(start, Snapshot):
+        initialize(state, start)
+    return state
+
+
+class _Search:
+    """One search, in which the engaged contacts are taken as locked unless they are `slipping`."""
+
+    def __init__(
+        self, machine: Machine, start: Start, is_given: bool, slipping: tuple[int, ...], may_drift: bool
+    ) -> None:
+        self._machine, self._start, self._is_given = machine, start, is_given
+        self._slipping, self._may_drift = slipping, may_drift
+        with collected_warnings() as self._doubts:
+            self._gearing = Gearing(_home(layout_of(machine), start), slipping)
+        self._balance: HeldSpeed | None = None
+        self._latest: Shot | None = None
+        self._added: list[str] = []
+
+    def _hold(self, at: str, speed: float) -> None:
+        layout = layout_of(self._machine)
+        if not speed:
+            raise MachineError(f"The speed of {at!r} cannot be 0. Give the mean speed at which it turns.")
+        if self._gearing.prescribe(layout.node_of(at), at, speed):
+            return
+        source, key = (Force, "force") if translates(layout, at) else (Torque, "torque")
+        balanced, name = with_block(self._machine, at, source("balance"))
+        layout, self._added = layout_of(balanced), [name]
+        self._gearing = Gearing(_home(layout, self._start), self._slipping)
+        self._balance = HeldSpeed(f"{name}.{key}", layout.node_of(at), speed)
+
+    def slipping(self) -> tuple[int, ...]:
+        """The contacts that were wrongly taken as locked. With nothing to go by, brakes are suspected first."""
+        gearing, latest = self._gearing, self._latest
+        if latest is not None:
+            return tuple(j for j in gearing.locked if latest.slip(j) > 1e-6)
+        rows = gearing.state.model.speed_rows(gearing.state.memory)
+        return tuple(j for j in gearing.locked if len(rows[j]) == 1) or tuple(gearing.locked)
+
+    def run(self, held: tuple[str, Quantity] | None) -> PeriodicRun:
+        """Trial periods start from states that the machine never has, so only the last one may warn."""
+        with collected_warnings():
+            if held is not None:
+                self._hold(held[0], speed_in_si(layout_of(self._machine), *held))
+            period, shot = self._orbit(FirstPeriod(self._machine.name, self._gearing, self._balance, self._is_given))
+        for doubt in self._doubts:
+            warn(doubt)
+        orbit = record(self._machine.name, period, shot, self._added)
+        if period.ticks is not None:
+            compare_with_true_ticks(period, shot.start, orbit)
+        return orbit
+
+    def _orbit(self, first: FirstPeriod) -> tuple[PeriodMap, Shot]:
+        """The period is a time if a wave is tied to the clock, or else a travel of a free shaft, or else a tick."""
+        timed, turn, tick = first.timed_span(), first.turning_span(), first.tick_span()
+        if timed is not None:
+            period, shot = self._solve(*first.first_shot(timed))
+            may_stall = not self._is_given and self._balance is None
+            stands = may_stall and turn is not None and abs(shot.travel[turn.node]) < turn.length / 2
+            if stands and follow(*first.first_shot(timed), turn, _MOST_PERIODS_FOLLOWED).turns:
+                raise out_of_step(self._machine.name, [wave.block for wave in period.waves])
+            return period, shot
+        if turn is not None and (tick is None or self._balance is not None):
+            return self._solve(*first.first_shot(turn))
+        if tick is None:
+            raise first.nothing_repeats()
+        return self._sampled_orbit(first, tick, turn)
+
+    def _sampled_orbit(self, first: FirstPeriod, tick: Span, turn: Span | None) -> tuple[PeriodMap, Shot]:
+        """Many a stall is a periodic state too, so only a run can tell whether the machine turns or stands."""
+        period, shot = first.first_shot(tick)
+        most = round(_MOST_TICKS_FOLLOWED * period.model.periods.min() / tick.length)
+        failure: MachineError | None = None
+        try:
+            if turn is None:
+                return self._solve(period, shot)
+            if (course := follow(period, shot, turn, most, stop_if_turning=True)).turns:
+                return self._solve(*first.first_shot(turn))
+        except MachineError as error:
+            failure, course = error, follow(period, shot, turn, most)
+        if failure is not None and not course.has_settled:
+            raise failure
+        if not course.has_settled:
+            self._doubts.append(
+                f"{self._machine.name!r} stands still in this periodic state, but a run had not come to rest after "
+                f"{course.time:.3g} s. Follow it for longer with `simulate`, and give that run as `initial`."
+            )
+        return self._solve(period, course.shot)
+
+    def _solve(self, period: PeriodMap, shot: Shot) -> tuple[PeriodMap, Shot]:
+        self._latest, period.may_drift = shot, self._may_drift
+        try:
+            outcome: Outcome = (orbit_with_fitted_ticks if period.span.fits_ticks else find_orbit)(
+                period, shot, self._is_given
+            )
+        except Stalled as stalled:
+            raise stall(self._machine.name, str(stalled)) from None
+        self._latest = outcome.shot
+        if not (self._may_drift and outcome.verdict == "closed"):
+            check(self._machine, period, outcome, self._is_given)
+        return period, outcome.shot
