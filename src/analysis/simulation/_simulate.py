@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..._errors import MachineError, SimulationError, suggestion, warn
+from ..._errors import MachineError, SimulationError, suggestion
 from ..._limits import check_count
 from ..._types import Floats, Quantity
 from ..._units import listed, positive, to_si, to_si_array
@@ -25,8 +25,8 @@ from ...solver._state import State
 from ...solver._trace import Trace
 from ..vibration._steady_start import start_of
 from ._cycle import Cycle, Phase
+from ._doubts import check_accuracy, contrast
 from ._effort import check_cycle
-from ._energy import Energy
 from ._recorder import Recorder
 from ._run import Run
 from ._settings import NO_STEP, Step, apply, resolve
@@ -34,7 +34,6 @@ from ._start import Initial, Start, formulas_for, read_values, started, state_si
 
 _BACKENDS = {"compiled": Integrator, "scipy": SciPyIntegrator}
 _METHODS = ("auto", "explicit", "stiff")
-_LARGEST_RESIDUAL = 1e-5
 _MOST_VALUES = 500_000_000
 
 
@@ -94,31 +93,13 @@ def simulate(
             if not recorder.has_spans:
                 raise
             where = f" in phase {recorder.phase!r}" if isinstance(duration_or_cycle, Cycle | Phase) else ""
-            failure = SimulationError(f"The run stopped at t = {recorder.time:.6g} s{where}. {error}")
+            cause = f"{error}{contrast(recorder)}"
+            failure = SimulationError(f"The run stopped at t = {recorder.time:.6g} s{where}. {cause}")
             failure.run = recorder.run()
             raise failure from None
     run = recorder.run()
-    _check_energy(run.energy, recorder)
+    check_accuracy(run, recorder)
     return run
-
-
-def _check_energy(energy: Energy, recorder: Recorder) -> None:
-    residual, least_heat = energy.residual, min(energy.dissipated_by_block.values(), default=0.0)
-    if max(abs(residual), -least_heat) <= _LARGEST_RESIDUAL * recorder.largest_energy:
-        return
-    scale = max(recorder.largest_energy, recorder.driver.most_stored())
-    state = recorder.driver.state
-    rounding = 1e-15 * (1 + state.spring_forces * state.sizes[0] * state.time)
-    if abs(residual) > (largest := rounding + _LARGEST_RESIDUAL * scale):
-        warn(
-            f"The energy budget is off by {residual:.3g} J of {scale:.3g} J, so this run is "
-            "less accurate than usual. Lower `rtol`; if that does not help, check the accounts of your own blocks."
-        )
-    elif cold := [item for item in energy.dissipated_by_block.items() if item[1] < -largest]:
-        warn(
-            f"{cold[0][0]!r} has dissipated {cold[0][1]:.3g} J, which no real block can. Check that "
-            "its losses oppose the motion, and that inertias and torques span no more than about ten decades."
-        )
 
 
 def _model_of(layout: Layout, steps: Sequence[Step], start: Start) -> Model:
