@@ -21,6 +21,7 @@ from .kernels import _crossing as crossing
 from .kernels import _evaluate as kernels
 from .kernels import _explicit as explicit
 from .kernels import _stiff as stiff
+from .kernels._engine import HELD, MODE
 from .kernels._lanes import LANES, aligned
 from .kernels._native import Record
 from .kernels._radius import REACH, estimate_radius
@@ -66,7 +67,7 @@ class Integrator:
         self._damping_cells = slice(first_damping, first_damping + program.damper_count)
         paces = state.memory[program.gearing.of_states]
         self._stiffest, self._gap_rounding = float((state.model.stiffnesses * paces**2).max(initial=0.0)), 0.0
-        self._is_idle = True
+        self._is_idle, self._left_limits_at = True, math.nan
         self._interval = self._next_check = _FIRST_CHECK
         self._chunk = min(max(4_000_000 // program.length, 5), _STEPS_BETWEEN_CLOSINGS if program.closing else 20_000)
 
@@ -130,7 +131,21 @@ class Integrator:
         self._steps_in[state.plan] = steps_here + fields.steps - steps
         trace.count, trace.next_sample = fields.sample_count, fields.next_sample
         state.pass_on_interrupt()
-        return status
+        return stepping.VIOLATED if status == stepping.FAILED and self._leave_limits() else status
+
+    def _leave_limits(self) -> bool:
+        """Where the forces cease to have a solution, hold the contacts that are at their limits. True if that is new.
+
+        A limit that grows with a reaction has a least value. The load on such a contact may fall below that, with
+        no guard to show it. The search then finds which of them are still at their limits.
+        """
+        state = self.state
+        limited = [j for j in state.program.contacts if state.modes[j].at_limit and j not in state.pinned]
+        if state.program.dynamics_is_linear or not limited or state.time == self._left_limits_at:
+            return False
+        self._left_limits_at, state.notes[MODE, limited] = state.time, HELD
+        state.read_modes()
+        return True
 
     def _twist_rounding(self) -> float:
         """The force that the rounding of the speeds leaves in a spring or a damper whose ends move together.

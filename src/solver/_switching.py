@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from .._errors import MachineError, listing
 from .._formulas import partial
+from ..graph._contacts import Kind
 from ._functions import Interpreted
 from ._plan import Mode
 from ._program import Program
@@ -186,19 +187,19 @@ class _Attempt:
         A self-locking stage may agree with its forces on the wrong branch of its loss. If it can slide
         on neither, it jams, in an impact, and what held its shaft until then has to give way.
         """
-        constraints, done = self._program.equations.constraints, set[tuple[Mode, ...]]()
-        laws = {j: own for j in self._trials.contacts if (own := constraints[j].friction)}
-        meshes = [j for j in reversed(laws) if j in self._program.loss_switches]
+        contacts, done = self._program.equations.contacts, set[tuple[Mode, ...]]()
+        unpinned = self._trials.contacts
+        meshes = [j for j in reversed(unpinned) if contacts[j].kind is Kind.MESH_LOSS]
         while failed := {tried.modes: tried for tried in self._trials.tried if tried.modes not in done}:
             done.update(failed)
             for tried in failed.values():
                 moving = [j for j in meshes if tried.modes[j].sign]
                 yield from (self._on_branch(tried, [j], flag) for flag in (0.0, 1.0) for j in moving)
                 yield from (tried.with_modes({j: Mode.HELD}) for j in moving if tried.modes[j].slides)
-            for tried, j in itertools.product(failed.values(), laws):
+            for tried, j in itertools.product(failed.values(), unpinned):
                 if tried.modes[j] is Mode.HELD and j not in self._goals:
-                    limits = (Mode.AT_UPPER, laws[j].upper), (Mode.AT_LOWER, laws[j].lower)
-                    yield from (tried.with_modes({j: mode}) for mode, limit in limits if limit is not None)
+                    limits = [mode for mode in (Mode.AT_UPPER, Mode.AT_LOWER) if mode.sign != contacts[j].blocked_way]
+                    yield from (tried.with_modes({j: mode}) for mode in limits)
 
     def _letting_go(self, modes: Discrete, slips: list[float]) -> Discrete:
         """The resting contacts all at their limits, each against the way that it would move without friction.
@@ -207,11 +208,9 @@ class _Attempt:
         left to hold it all, with a force that no law of friction can match.
         """
         state, still = self._state, self._state.engine.fields.still
-        constraints = self._program.equations.constraints
+        contacts = self._program.equations.contacts
         resting = [j for j in self._trials.contacts if modes.modes[j] is not Mode.OFF and abs(slips[j]) <= still]
-        free = [
-            j for j in resting if j in self._program.two_way and (own := constraints[j].friction) and not own.engages
-        ]
+        free = [j for j in resting if contacts[j].is_two_way and contacts[j].kind is not Kind.COUPLING]
         state.restore(modes.with_modes(dict.fromkeys(free, Mode.OFF)))
         trials.unkick(state.engine.fields)
         state.install()

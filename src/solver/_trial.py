@@ -41,7 +41,7 @@ class Trials:
 
     def __init__(self, state: State, goals: Mapping[int, float], start: Discrete, replan: bool) -> None:
         self._state, self._program, self._goals = state, state.program, goals
-        self._constraints, self._owners = state.model.equations.constraints, state.model.equations.owners
+        self._contacts, self._owners = state.model.equations.contacts, state.model.equations.owners
         self._start, self._replan = start, replan
         self.tried: dict[Discrete, None] = {}
         self.jump: Jump | None = None
@@ -115,8 +115,8 @@ class Trials:
     def _giving_way(self, j: int) -> Iterator[Change]:
         """Each of the contacts that hold `j` in place, sliding as its rebound would have it."""
         for k, weight in self._state.plan.redundant[j].items():
-            way, laws = Mode.FORWARD if weight * self._goals[j] > 0 else Mode.BACKWARD, self._constraints[k].friction
-            if laws is not None and (laws.upper if way is Mode.FORWARD else laws.lower) is not None:
+            way = Mode.FORWARD if weight * self._goals[j] > 0 else Mode.BACKWARD
+            if k in self._contacts and self._contacts[k].limit(way.sign) is not None:
                 yield {k: way}
 
     def _first_to_stop(self) -> int | None:
