@@ -1,323 +1,105 @@
-"""Random planar linkages, of any size and anywhere in the plane, obey geometry and mechanics."""
+"""The properties of `linkage_checks.py` on random linkages, and those that they have found a fault with."""
 
-import cmath
-import contextlib
-import itertools
-import math
 import random
-from dataclasses import dataclass, field, replace
 
+import linkage_checks as checks
 import numpy as np
 import pytest
-from helpers import examples
-from hypothesis import given
-from hypothesis import strategies as st
+from linkage_checks import Design, assert_closed, design, sweep
 from pytest import approx
+from random_outcomes import COMPARED, survey
 
 import machdyn as md
 
-pytestmark = pytest.mark.filterwarnings("ignore::machdyn.MachineWarning")
+GROUPS = ["dyad", "dyad", "slider", "slot", "triad"]
+SINGULAR = ["dead point", "singular pose", "in line", "reach"]
+DEGENERATE = [*SINGULAR, "in one place", "degrees of freedom", "indeterminate"]
+DEGENERATE += ["unstable equilibrium", "finds no rest", "has no stroke"]
+"""Causes that a warning or a refusal may name. Only a linkage that is drawn on a grid is likely to be degenerate."""
 
 
-@dataclass
-class Design:
-    """In units of its own size. Bodies have their points, and sliders also their guide and its direction."""
+def surveyed(check, quick, long, most_told, groups, cranks=(1,), on_grid=False):
+    def script_of(seed):
+        r = random.Random(seed)
+        d = design(r, [r.choice(GROUPS) for _ in range(r.randint(1, groups))], cranks[seed % len(cranks)], on_grid)
+        return f"from linkage_checks import *\nd = {d!r}\n{check.__name__}(d)"
 
-    points: dict = field(default_factory=dict)
-    ground: list = field(default_factory=list)
-    bodies: dict = field(default_factory=dict)
-    guides: dict = field(default_factory=dict)
-    cranks: list = field(default_factory=list)
-    size: float = 1.0
-    origin: complex = 0j
-    turn: complex = 1 + 0j
-    prefix: str = ""
-
-    def at(self, point):
-        return (self.origin + self.points[point]) * self.turn * self.size
-
-    def mass(self, body):
-        return self.size**3 * (1 + len(self.bodies[body]))
-
-    def inertia(self, body):
-        return 0.1 * self.mass(body) * self.size**2
-
-    @property
-    def gravity(self):
-        """Such that it swings about once in a second, whatever its size."""
-        return -9j * self.turn * self.size
-
-    def linkage(self):
-        def xy(z):
-            return z.real, z.imag
-
-        n = self.prefix.__add__
-        places = {n(point): xy(self.at(point)) for point in self.points}
-        linkage = md.Linkage("bar", places, list(map(n, self.ground)), xy(self.gravity))
-        for name in sorted(self.bodies, key=self.guides.__contains__):
-            points, body = list(map(n, self.bodies[name])), {"mass": self.mass(name), "inertia": self.inertia(name)}
-            if name in self.guides:
-                on, along = self.guides[name]
-                linkage.slider(n(name), points, along=xy(along * self.turn), on=on and n(on), **body)
-            else:
-                linkage.link(n(name), points, **body)
-        return linkage
+    survey(script_of, quick, long, 1 - most_told, DEGENERATE if on_grid else SINGULAR, most_told)
 
 
-def design(rng, groups, cranks=1, on_grid=False):
-    """Cranks, with groups hung on them that add no freedom. On a grid, links often fall exactly in line."""
-    d = Design(size=10 ** rng.uniform(-6, 2.5), origin=rng.choice([0, 10, 1e4]) * cmath.rect(1, rng.uniform(0, 7)))
-
-    def point(near=0j, reach=1.0):
-        name, step = f"P{len(d.points)}", cmath.rect(reach * rng.uniform(0.4, 1.6), rng.uniform(0, 7))
-        d.points[name] = complex(rng.randint(-2, 2), rng.randint(-2, 2)) if on_grid else near + step
-        return name
-
-    def body(*points):
-        d.bodies[name := f"L{len(d.bodies)}"] = list(points)
-        return name
-
-    def fixed():
-        d.ground.append(point())
-        return d.ground[-1]
-
-    def pin(owner):
-        if owner is None:
-            return fixed()
-        if rng.random() < 0.5 or d.bodies[owner][-1] in d.ground:
-            d.bodies[owner].append(point(d.points[d.bodies[owner][-1]], 0.3))
-        return d.bodies[owner][-1]
-
-    def direction():
-        return 1j ** rng.randrange(4) if on_grid else cmath.rect(1, rng.uniform(0, 7))
-
-    for _ in range(cranks):
-        pivot = fixed()
-        d.cranks.append(body(pivot, point(d.points[pivot], 0.25)))
-    for k, kind in enumerate(groups):
-        earlier = list(d.bodies)
-        owner = earlier[-1] if k or cranks > 1 else earlier[0]
-        other = d.cranks[0] if cranks > 1 and not k else rng.choice([None, None, *earlier[:-1]])
-        start = pin(owner)
-        other = None if other and start in d.bodies[other] else other
-        if kind == "dyad":
-            end, joint = pin(other), point(d.points[start])
-            body(end, joint), body(start, joint)
-        elif kind == "slider":
-            joint = point(d.points[start])
-            d.guides[body(joint)] = None if other in d.guides else other, direction()
-            body(start, joint)
-        elif kind == "slot":
-            pivot = pin(other)
-            lever = body(pivot, point(d.points[pivot]))
-            span = d.points[start] - d.points[pivot]
-            d.guides[body(start)] = (
-                lever,
-                direction() if on_grid else span / abs(span) * cmath.rect(1, rng.gauss(0, 0.3)),
-            )
-            d.bodies[lever] = d.bodies.pop(lever)
-        else:
-            corners = [point(d.points[start]) for _ in range(3)]
-            for end, corner in zip((start, pin(other), fixed()), corners, strict=True):
-                body(end, corner)
-            body(*corners)
-    return d
+def test_loops_close_and_the_assembly_holds():
+    surveyed(checks.loops_close_and_the_assembly_holds, 30, 5000, 0.01, groups=4)
 
 
-def designs(most=4, cranks=1, on_grid=False):
-    groups = st.lists(st.sampled_from(["dyad", "dyad", "slider", "slot", "triad"]), min_size=1, max_size=most)
-    return st.builds(lambda seed, kinds: design(random.Random(seed), kinds, cranks, on_grid), st.integers(0), groups)
+def test_rates_match_differences_and_power_balances():
+    surveyed(checks.rates_match_differences_and_power_balances, 25, 3000, 0.01, groups=4)
 
 
-def holds(strategy, quick, long, most_refused=0.1):
-    """Makes a test of a check, which may be refused for only a share of the designs."""
-
-    def decorate(check):
-        def test():
-            refusals = []
-
-            @examples(quick, long)
-            @given(strategy)
-            def each(d):
-                refusals.append(None)
-                try:
-                    check(d)
-                except md.MachineError as error:
-                    refusals[-1] = str(error)
-
-            each()
-            assert len(refused := list(filter(None, refusals))) <= most_refused * len(refusals), refused[:5]
-
-        return test
-
-    return decorate
+def test_names_order_and_a_rigid_move_change_nothing():
+    surveyed(checks.names_order_and_a_rigid_move_change_nothing, 25, 3000, 0.01, groups=4)
 
 
-def sweep(d, linkage, count):
-    """Angles of the crank over its reach, a little short of the ends, or over a turn."""
-    low, high = md.reach(linkage, d.prefix + d.cranks[0])
-    return np.linspace(0, 2 * np.pi, count) if math.isinf(high) else np.linspace(low, high, 2 * count + 1)[1::2]
+def test_two_degrees_of_freedom():
+    """The path that the two cranks are asked along may leave their reach."""
+    surveyed(checks.two_degrees_of_freedom, 30, 4000, 0.25, groups=3, cranks=(2,))
 
 
-def place(motion, point, rate=""):
-    return motion[f"{point}.{rate}x"] + 1j * motion[f"{point}.{rate}y"]
+def test_a_run_conserves_energy_and_agrees_with_kinematics():
+    surveyed(checks.a_run_conserves_energy_and_agrees_with_kinematics, 8, 600, 0.03, groups=2, cranks=(1, 2))
 
 
-def turning(d, motion, body, signal):
-    """A slider turns with its guide."""
-    body = d.guides[body][0] if body in d.guides else body
-    return 0.0 if body is None else motion[f"{body}.{signal}"]
-
-
-def assert_closed(d, motion, tolerance=1e-9):
-    """Every body keeps its drawn shape, unmirrored, and every slider its line."""
-    tolerance = d.size * (tolerance + 1e-13 * abs(d.origin))
-
-    def spin(body):
-        body = d.guides[body][0] if body in d.guides else body
-        if body is None:
-            return 1
-        first, second = d.bodies[body][:2]
-        return np.exp(1j * (motion[f"{body}.angle"] - cmath.phase(d.at(second) - d.at(first))))
-
-    for point in d.ground:
-        assert np.abs(place(motion, point) - d.at(point)).max() < tolerance
-    for name, points in d.bodies.items():
-        for p, q in itertools.combinations(points, 2):
-            assert np.abs(place(motion, q) - place(motion, p) - (d.at(q) - d.at(p)) * spin(name)).max() < tolerance
-    for name, (on, along) in d.guides.items():
-        p, q = d.ground[0] if on is None else d.bodies[on][0], d.bodies[name][0]
-        travel = (place(motion, q) - place(motion, p)) / spin(name) - (d.at(q) - d.at(p))
-        assert np.abs((travel / (along * d.turn)).imag).max() < tolerance + 1e-12 * np.abs(travel).max()
-
-
-def powers(d, motion):
-    """The rate at which each body gains energy, from its center's motion."""
-    for name, points in d.bodies.items():
-        v, a = (np.mean([place(motion, point, rate) for point in points], axis=0) for rate in "va")
-        spinning = d.inertia(name) * turning(d, motion, name, "speed") * turning(d, motion, name, "acceleration")
-        yield d.mass(name) * (v.conjugate() * (a - d.gravity)).real + spinning
-
-
-def assert_balanced(d, motion):
-    gains = list(powers(d, motion))
-    supplied = sum(motion[f"{crank}.torque"] * motion[f"{crank}.speed"] for crank in d.cranks)
-    assert np.abs(supplied - sum(gains)).max() <= 1e-7 * np.abs(gains).max()
-    for name, points in d.bodies.items():
-        if name not in d.guides and all(on != name for on, _ in d.guides.values()):
-            names = [f"{name}.{point}.f" for point in points if f"{name}.{point}.fx" in motion]
-            forces = [motion[f"{pin}x"] + 1j * motion[f"{pin}y"] for pin in names]
-            needed = d.mass(name) * (np.mean([place(motion, point, "a") for point in points], axis=0) - d.gravity)
-            assert np.abs(sum(forces) - needed).max() <= 1e-7 * np.abs([*forces, needed]).max()
-
-
-@holds(designs(), 30, 5000)
-def test_loops_close_and_the_assembly_holds(d):
-    linkage = d.linkage()
-    assert (linkage.mobility.dof, linkage.mobility.redundant) == (1, 0)
-    drawn = md.kinematics(linkage, d.cranks[0])
-    assert max(abs(place(drawn, point) - d.at(point)) for point in d.points) < 1e-7 * d.size
-    angles = sweep(d, linkage, 200)
-    motion = md.kinematics(linkage, d.cranks[0], angle=angles)
-    assert_closed(d, motion)
-    # Two assemblies meet only where this determinant changes its sign.
-    jacobians = np.delete(np.concatenate([motion.jacobian, [drawn.jacobian]]), 0, axis=2)
-    assert len(set(np.linalg.slogdet(jacobians)[0])) == 1
-    for row in (0, 77, 199):
-        jumped = md.kinematics(d.linkage(), d.cranks[0], angle=angles[row])
-        for point in d.points:
-            assert place(jumped, point) == approx(place(motion, point)[row], rel=1e-11, abs=1e-8 * d.size)
-
-
-@holds(designs(), 25, 3000)
-def test_rates_match_differences_and_power_balances(d):
-    d = replace(d, origin=d.origin / 1e3)
-    linkage = d.linkage()
-    angles, speed, acceleration = sweep(d, linkage, 5), 1.3, -0.7
-
-    def at(t):
-        path = {"angle": angles + speed * t + acceleration * t**2 / 2, "speed": speed + acceleration * t}
-        return md.kinematics(linkage, d.cranks[0], acceleration=acceleration, **path)
-
-    now = at(0)
-    assert_balanced(d, now)
-    fastest = max(np.abs(now[f"{body}.speed"]).max() / (d.size if body in d.guides else 1) for body in d.bodies)
-    step = 1e-5 * min(1 / fastest, np.ptp(angles))
-    ahead, behind = at(step), at(-step)
-    for rate, of in (("v", ""), ("a", "v")):
-        found = np.array([place(now, point, rate) for point in d.points])
-        expected = np.array([place(ahead, point, of) - place(behind, point, of) for point in d.points]) / (2 * step)
-        assert np.abs(found - expected).max() < 1e-5 * np.abs(found).max()
-
-
-@holds(st.tuples(designs(), st.integers(0)), 25, 3000)
-def test_names_order_and_a_rigid_move_change_nothing(case):
-    d, rng = case[0], random.Random(case[1])
-    points, bodies = (dict(rng.sample(list(items.items()), len(items))) for items in (d.points, d.bodies))
-    turn, size = cmath.rect(1, rng.uniform(-3, 3)), 10 ** rng.uniform(-6, 2.5)
-    twin = replace(d, points=points, bodies=bodies, prefix="ö 1", turn=turn, origin=rng.uniform(-99, 99), size=size)
-    found = []
-    for each in (d, twin):
-        linkage, crank = each.linkage(), each.prefix + d.cranks[0]
-        start = md.kinematics(linkage, crank)[f"{crank}.angle"]
-        reach = np.clip(np.subtract(md.reach(linkage, crank), start), -3, 3)
-        turns = np.linspace(*(found[0][0] if found else reach), 9)[1:-1]
-        motion = md.kinematics(linkage, crank, angle=start + turns, speed=2)
-        places = [place(motion, each.prefix + point) / (each.turn * each.size) - each.origin for point in d.points]
-        found.append([reach, np.array(places), motion[f"{crank}.torque"] / each.size**5])
-    for first, second in zip(*found, strict=True):
-        assert np.abs(first - second).max() < 1e-6 * max(1, np.abs(first).max())
-
-
-@holds(designs(3, cranks=2), 30, 4000, most_refused=0.3)
-def test_two_degrees_of_freedom(d):
-    linkage = d.linkage()
-    drawn = md.kinematics(linkage, d.cranks)
-    loop = 0.03 * (np.exp(1j * np.linspace(0, 2 * np.pi, 13)) - 1)
-    angles = {c: drawn[f"{c}.angle"] + part for c, part in zip(d.cranks, (loop.real, loop.imag), strict=True)}
-    rates = {"speed": dict(zip(d.cranks, (1, -2), strict=True)), "acceleration": {d.cranks[1]: 3}}
-    motion = md.kinematics(linkage, d.cranks, angle=angles, **rates)
-    assert_closed(d, motion)
-    assert_balanced(d, motion)
-    for point in d.points:
-        assert abs(place(motion, point)[-1] - d.at(point)) < 1e-7 * d.size
-
-
-@holds(st.integers(1, 2).flatmap(lambda cranks: designs(2, cranks)), 8, 600, most_refused=0.2)
-def test_a_run_conserves_energy_and_agrees_with_kinematics(d):
-    run = md.simulate(md.Machine().add(d.linkage()), 1, times=np.linspace(0, 1, 21), progress=False)
-    motion = {name.removeprefix("bar."): run[name] for name in run.signals if name.count(".") == 2}
-    energies = []
-    for name, points in d.bodies.items():
-        z, v = (np.mean([place(motion, point, rate) for point in points], axis=0) for rate in ("", "v"))
-        kinetic = d.mass(name) * abs(v) ** 2 + d.inertia(name) * turning(d, motion, name, "speed") ** 2
-        energies.append(kinetic / 2 - d.mass(name) * (d.gravity.conjugate() * (z - z[0])).real)
-    assert np.abs(sum(energies)).max() < 1e-6 * np.abs(energies).max()
-    assert_closed(d, motion, 1e-7)
-    # The crank may come to the end of its reach later on, and go back in the other assembly.
-    early = md.simulate(md.Machine().add(d.linkage()), 1e-3, times=[1e-3], progress=False)
-    state = {key: {c: early[f"bar.{c}.{key}"][0] for c in d.cranks} for key in ("angle", "speed", "acceleration")}
-    posed = md.kinematics(d.linkage(), d.cranks, **state)
-    for point in d.points:
-        assert posed[f"{point}.ax"] == approx(early[f"bar.{point}.ax"][0], rel=1e-5, abs=1e-5 * d.size)
-    for crank in d.cranks:
-        assert abs(posed[f"{crank}.torque"]) < 1e-5 * d.size**5
-
-
-@holds(designs(2, on_grid=True), 20, 2000, most_refused=0.9)
-def test_a_degenerate_linkage_ends_in_a_result_or_a_refusal(d):
-    linkage = d.linkage()
-    assert str(linkage)
-    for analysis in (md.rest_pose, lambda x: md.stroke(x, f"{list(d.points)[-1]}.x")):
-        with contextlib.suppress(md.MachineError):
-            assert "nan" not in str(analysis(linkage))
-    motion = md.kinematics(linkage, d.cranks[0], angle=sweep(d, linkage, 25), speed=1)
-    assert_closed(d, motion, 1e-7)
-    assert np.isfinite(motion[f"{d.cranks[0]}.torque"]).all()
+@pytest.mark.parametrize(
+    "check",
+    [
+        checks.a_degenerate_linkage_moves,
+        checks.a_degenerate_linkage_comes_to_rest,
+        checks.a_degenerate_linkage_has_a_stroke,
+    ],
+)
+def test_a_degenerate_linkage_ends_in_a_result_or_a_refusal(check):
+    surveyed(check, 20, 2000, 0.5, groups=2, on_grid=True)
 
 
 def test_batches_of_poses_leave_nothing_behind_for_each_other():
-    d = design(random.Random(3), ["dyad", "triad", "slider", "slot"])
+    d = Design(
+        points={
+            "P0": (-1.4757693197859056 - 0.2636417784751257j),
+            "P1": (-1.6007558630936747 - 0.5077616506761019j),
+            "P2": (-1.4426681580769254 - 0.37825899407436003j),
+            "P3": (0.877350593450869 - 0.4002020579201116j),
+            "P4": (-1.6725987321422955 - 1.322284861226458j),
+            "P5": (-1.5014141438231068 - 1.2880003289663928j),
+            "P6": (-0.6383640067891267 - 1.1961491249242862j),
+            "P7": (-0.915754688946089 - 0.09090246450251604j),
+            "P8": (-0.021383189481891884 - 0.8309461859568804j),
+            "P9": (1.1606846528375934 - 0.6617797214252078j),
+            "P10": (-0.37754008972781117 - 0.6169703509331069j),
+            "P11": (-1.4210716792520897 - 0.27700068295406766j),
+            "P12": (0.22230738526121818 - 0.768408508376044j),
+            "P13": (-0.009175800775731241 + 0.19811796431758077j),
+        },
+        ground=["P0", "P3", "P9", "P10"],
+        bodies={
+            "L0": ["P0", "P1", "P2"],
+            "L1": ["P3", "P4"],
+            "L2": ["P2", "P4", "P5"],
+            "L3": ["P5", "P6"],
+            "L4": ["P9", "P7"],
+            "L5": ["P10", "P8", "P12"],
+            "L6": ["P6", "P7", "P8"],
+            "L7": ["P11"],
+            "L8": ["P8", "P11"],
+            "L10": ["P11"],
+            "L9": ["P12", "P13"],
+        },
+        guides={
+            "L7": ("L4", (0.7795658965540535 - 0.6263202159677386j)),
+            "L10": ("L9", (-0.8598622323678866 + 0.5105261416884691j)),
+        },
+        cranks=["L0"],
+        size=0.00010536571783997341,
+        origin=(6114.064713484354 + 7913.167044826331j),
+    )
     linkage = d.linkage()
     angles = sweep(d, linkage, 400)[np.random.default_rng(0).random(400) < np.tile([0.9] * 25 + [0.1] * 25, 8)]
     assert_closed(d, md.kinematics(linkage, "L0", angle=angles), 1e-12)
@@ -335,10 +117,99 @@ def test_a_slider_far_from_the_origin_comes_to_rest():
 
 
 def test_a_drawing_within_rounding_of_a_dead_point_is_refused():
+    points = {
+        "P0": (0.01749570660631027, 0.01281843665229685),
+        "P1": (0.01749617861662799, 0.01281791639592209),
+        "P2": (0.017499066520760765, 0.012817866017050965),
+        "P3": (0.01749939802752472, 0.01281791783460988),
+        "P4": (0.017497005665436247, 0.01281709353096707),
+        "P5": (0.017500113497824252, 0.01281940794623124),
+        "P6": (0.01749520730840473, 0.012817869387235063),
+        "P7": (0.017495649473933887, 0.012818765110153915),
+        "P8": (0.017492649709058887, 0.012820094415798027),
+    }
+    linkage = md.Linkage("bar", points, ["P0", "P5"], (0.0, -1.952215734365641e-05))
+    linkage.link("L0", ["P0", "P1"], mass=3.061802354364201e-17, inertia=1.4406143991411462e-29)
+    linkage.link("L2", ["P1", "P2", "P3"], mass=4.082403139152268e-17, inertia=1.9208191988548616e-29)
+    linkage.link("L4", ["P3", "P4"], mass=3.061802354364201e-17, inertia=1.4406143991411462e-29)
+    linkage.link("L5", ["P5", "P6"], mass=3.061802354364201e-17, inertia=1.4406143991411462e-29)
+    linkage.link("L6", ["P4", "P6", "P7"], mass=4.082403139152268e-17, inertia=1.9208191988548616e-29)
+    linkage.link("L8", ["P7", "P8"], mass=3.061802354364201e-17, inertia=1.4406143991411462e-29)
+    linkage.slider(
+        "L1",
+        ["P2"],
+        along=(-0.6695314729341058, -0.7427836877252265),
+        on=None,
+        mass=2.041201569576134e-17,
+        inertia=9.604095994274308e-30,
+    )
+    linkage.slider(
+        "L3",
+        ["P4"],
+        along=(-0.5224345024691857, 0.8526794184391778),
+        on=None,
+        mass=2.041201569576134e-17,
+        inertia=9.604095994274308e-30,
+    )
+    linkage.slider(
+        "L7",
+        ["P8"],
+        along=(-0.40487497685024393, -0.9143720539914343),
+        on=None,
+        mass=2.041201569576134e-17,
+        inertia=9.604095994274308e-30,
+    )
     with pytest.raises(md.MachineError, match="that is a dead point"):
-        md.kinematics(design(random.Random(259), ["slider", "slider", "dyad", "slider"]).linkage(), "L0")
+        md.kinematics(linkage, "L0")
 
 
 def test_a_rest_in_a_singular_pose_is_refused():
+    points = {
+        "P0": (0.014327734575259937, 4.593771865606519),
+        "P1": (0.8536500025477659, 4.593771865606519),
+        "P2": (0.014327734575259937, 4.593771865606519),
+        "P3": (1.2733111365340188, 4.593771865606519),
+    }
+    linkage = md.Linkage("bar", points, ["P0", "P2"], (0.0, -3.7769502058762767))
+    linkage.link("L0", ["P0", "P1"], mass=0.22172645025790166, inertia=0.003904945741737442)
+    linkage.link("L1", ["P2", "P3"], mass=0.22172645025790166, inertia=0.003904945741737442)
+    linkage.link("L2", ["P1", "P3"], mass=0.22172645025790166, inertia=0.003904945741737442)
     with pytest.raises(md.MachineError, match="comes to rest in a singular pose"):
-        md.rest_pose(design(random.Random(151259), ["dyad"], on_grid=True).linkage())
+        md.rest_pose(linkage)
+
+
+def test_a_run_from_beside_the_dead_point_of_its_crank_agrees_with_kinematics():
+    d = Design(
+        points={
+            "P0": (1.3507752630138492 - 0.192714261863375j),
+            "P1": (1.6101620977374858 + 0.00912463789534751j),
+            "P2": (1.9680614462821255 + 0.22674441875391996j),
+            "P3": (1.107611334322114 + 1.0653476372488855j),
+            "P4": (2.412763986276368 + 0.30879831163685556j),
+            "P5": (3.101679773859972 - 0.6976613795669881j),
+            "P6": (0.630651593704848 + 1.2891795453486425j),
+            "P7": (0.42189842389878623 - 1.0567857008843j),
+            "P8": (3.4691427823264895 - 1.9822478032534379j),
+            "P9": (4.226492648364255 - 0.2554909772668309j),
+            "P10": (4.299892019783338 - 0.07739766043851204j),
+            "P11": (1.23990283184087 + 1.0751906724459153j),
+            "P12": (0.0411663331783642 + 1.2259670575733463j),
+        },
+        ground=["P0", "P6", "P7", "P12"],
+        bodies={
+            "L0": ["P0", "P1", "P2"],
+            "L1": ["P2", "P3", "P11"],
+            "L2": ["P6", "P4"],
+            "L3": ["P7", "P5"],
+            "L4": ["P3", "P4", "P5"],
+            "L5": ["P5", "P8"],
+            "L6": ["P11", "P9"],
+            "L7": ["P12", "P10"],
+            "L8": ["P8", "P9", "P10"],
+        },
+        guides={},
+        cranks=["L0"],
+        size=0.04739501598010322,
+        origin=(-2867.1813739690087 + 9580.149840621762j),
+    )
+    assert checks.a_run_conserves_energy_and_agrees_with_kinematics(d) == COMPARED
