@@ -211,3 +211,15 @@ def test_a_light_servo_beside_a_heavy_wheel_draws_only_while_it_drives():
 def test_scipy_changes_to_its_stiff_method():
     machine = line(b.Motor("m", inertia=1e-6, torque=md.ramp(1e3, duration=1)), b.Friction("oil", viscous=1e3))
     assert final(md.simulate(machine, 1, backend="scipy"), "m.speed") == approx(1)
+
+
+def test_scipy_names_the_block_whose_formula_ends_ahead():
+    machine = line(b.Mass("m", mass=0.2), b.Force("c", force=lambda position: -math.sqrt(5e-4 - position)))
+    with pytest.raises(md.SimulationError, match="'c'"):
+        md.simulate(machine, 1, {"m.speed": 1}, method="stiff", backend="scipy")
+
+
+def test_a_fractional_power_sets_off_anew_after_a_switch():
+    load = b.Load("c", torque=lambda angle: 100 * max(math.sin(angle), 0) ** 0.75)
+    run = md.simulate(line(b.Motor("m", speed=10), load), math.tau / 10, method="stiff")
+    assert run.energy.useful == approx(100 * math.sqrt(math.pi) * math.gamma(0.875) / math.gamma(1.375))

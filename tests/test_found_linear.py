@@ -292,3 +292,47 @@ def test_nor_does_one_in_a_third_machine():
     machine.connect("n3.shaft", "wormgear6.b", "friction13.shaft", "load14.shaft")
     machine.connect("n4.shaft", "fluidcoupling8.b", "friction15.shaft", "load16.shaft")
     assert_stays_at_its_operating_point(machine, 2.3131321052100504)
+
+
+def test_a_slow_and_heavy_machine_with_a_worm_has_a_steady_motion():
+    machine = md.Machine().add(
+        b.Flywheel("n0", inertia=0.0),
+        b.Flywheel("n1", inertia=4.019295784838144e19),
+        b.WormGear("wormgear2", speed_ratio=0.030651248943499455, efficiency=0.675164613455546),
+        b.Mass("n2", mass=1.7734859932202455e18),
+        b.Drum("drum4", radius=6.482979698710402),
+        b.Mass("n3", mass=5.766575458503937e17),
+        b.Spring("spring6", stiffness=186575956813237.03, damping=969562449964389.0),
+        b.Mass("n4", mass=1.0414266330116635e18),
+        b.Spring("spring8", stiffness=410583537391151.0, damping=1352400516802996.0),
+        b.Motor("motor", speed=5.608773080496328e-07),
+        b.Friction("friction10", viscous=47235654149561.44),
+        b.Load("load11", torque=80277402.21820503, at_speed=7.351168712606957e-07, exponent=1),
+        b.Load("load12", torque=1414729370.3100555, at_speed=2.8585284073516837e-08, exponent=2),
+        b.LinearLoad("linearload13", force=830025260.8162065, at_speed=8.040036014444004e-08, exponent=1),
+        b.LinearLoad("linearload14", force=372353127.47461575, at_speed=1.419656875075811e-07, exponent=1),
+        b.LinearFriction("linearfriction15", force=127912951.55616811),
+        b.LinearLoad("linearload16", force=433267443.11355644, at_speed=3.9114044859488456e-07, exponent=2),
+    )
+    machine.connect("n0.shaft", "wormgear2.a", "motor.shaft", "friction10.shaft", "load11.shaft")
+    machine.connect("n1.shaft", "wormgear2.b", "drum4.a", "load12.shaft")
+    machine.connect("n2.body", "drum4.b", "spring6.a", "linearload13.body")
+    machine.connect("n3.body", "spring6.b", "spring8.a", "linearload14.body")
+    machine.connect("n4.body", "spring8.b", "linearfriction15.body", "linearload16.body")
+    ratio = machine["wormgear2"].speed_ratio * machine["drum4"].radius
+    assert md.linearize(machine).operating_point["n4.speed"] / machine["motor"].speed == pytest.approx(ratio)
+
+
+def test_a_spring_that_a_loop_of_gears_bridges_has_no_stiffness():
+    machine = md.Machine().add(
+        b.Flywheel("n0", inertia=6.672611415187459e-07),
+        b.Flywheel("n1", inertia=0.0),
+        b.Belt(
+            "belt2", speed_ratio=1.9157413429367538, efficiency=0.5569164788029001, back_efficiency=0.6338487072880998
+        ),
+        b.Gear("gear3", speed_ratio=0.5219911360617402, stiffness=3.5167615776507506, damping=0.00039981547752891797),
+        b.Motor("motor", torque=md.step(-0.3069125635915728, at=0.000536179992328332)),
+    )
+    machine.connect("n0.shaft", "belt2.a", "gear3.b", "motor.shaft")
+    machine.connect("n1.shaft", "belt2.b", "gear3.a")
+    assert md.linearize(machine).reduced_stiffness == 0

@@ -63,8 +63,9 @@ def test_a_contact_that_slips_on_the_spot_without_end_says_so():
         """Its grip tightens within microseconds of a slip, and eases as fast at rest."""
 
         def physics(self, m, s):
-            grip = m.state("grip")
-            m.rate(grip, (m.switch(s.shaft.speed - 1e-12) - grip) / 1e-6)
+            pull, grip = m.state("pull"), m.state("grip")
+            m.rate(pull, (4 * m.switch(s.shaft.speed - 1e-12) - pull) / 1e-6)
+            m.rate(grip, (pull - grip) / 1e-6)
             m.friction(s.shaft.speed, lambda way, speed: 1 + grip)
 
     with pytest.raises(md.SimulationError, match="'snag' sticks and slips without end"):

@@ -69,19 +69,17 @@ class SciPyIntegrator(Integrator):
 
         event.terminal, event.direction = True, -1  # type: ignore[attr-defined]
         solve: Any = integrate.solve_ivp
+        options = {"rtol": max(fields.rtol / 10, 3e-14), "max_step": longest, "events": event, "dense_output": True}
+        options["atol"] = np.maximum(self.work[accuracy.ALLOWED, : len(y)] / 10, floors)
         with np.errstate(all="ignore"):
-            result = solve(
-                self._rates,
-                (start, end),
-                y,
-                method="Radau" if fields.stiff else "DOP853",
-                rtol=max(fields.rtol / 10, 3e-14),
-                atol=np.maximum(self.work[accuracy.ALLOWED, : len(y)] / 10, floors),
-                max_step=longest,
-                events=event,
-                dense_output=True,
-            )
+            try:
+                result = solve(self._rates, (start, end), y, method="Radau" if fields.stiff else "DOP853", **options)
+            except ValueError:
+                # Radau refuses a Jacobian that reaches to where a formula has no value. DOP853 goes up to there.
+                result = solve(self._rates, (start, end), y, method="DOP853", **options)
         if len(result.t) < 2:
+            state.memory[0], state.memory[self.cells] = start, y[:size]
+            stepping.begin(state.engine.fields, self.fields)
             return stepping.FAILED
         time = self._past_edge(result, float(result.t[-1]), end) if result.status == 1 else float(result.t[-1])
         if (crossing := self._first_crossing(result, time)) is not None:

@@ -176,7 +176,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
             _sample(e, s, t, h, later)
             change_at(s, (later - t) / h, e.vector.size, row(s, CHANGE))
             _accumulate(e, s)
-            t = later
+            t = start = later
             if _restart(e, s, t) and not _flip(e, s, t):
                 return VIOLATED, t
         else:
