@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import MachineError, listing
 from .._limits import MOST_EVENTS
 from ._goal import Goal
-from ._guards import NOTHING
+from ._guards import NOTHING, undefined_guard
 from ._integrator import Integrator
 from ._log import Log
 from ._settling import remove_drift, settle
@@ -139,7 +139,7 @@ class Driver:
         state.memory[0] += ahead
         state.memory[self.integrator.cells] += ahead * present[rates]
         state.refresh()
-        error = None if is_finite(state.engine.fields) else state.undefined()
+        error = undefined_guard(state) if is_finite(state.engine.fields) else state.undefined()
         state.memory[:] = present
         wildest = (
             program.equations.names[int(np.argmax(np.abs(present[program.accelerations])))]

@@ -20,6 +20,7 @@ from ..blocks._statement import Role
 from ..graph._echelon import Echelon, Row
 from ..graph._mobility import CANCELLED, joined
 from ._closure import align, walk
+from ._own_starts import start_states
 from ._sharing import share_speeds
 from ._snapshot import Snapshot, load_inputs, load_motion
 from ._state import State
@@ -42,11 +43,13 @@ def assemble(state: State, given: Mapping[int, tuple[str, float]]) -> None:
     """Set all but the speeds. `given` has the name and the value of some cells."""
     for cell in given.keys() & set(state.program.states.tolist()):
         state.memory[cell] = given[cell][1]
+    start_states(state, given)
     guess_switches(state)
     state.model.check_loops(state.memory)
     if state.model.equations.starts:
         align(state)
     _place(state, given)
+    start_states(state, given)
     if state.program.leaders:
         _locate_pieces(state)
 
@@ -75,6 +78,8 @@ def initialize(state: State, values: Mapping[str, float]) -> None:
     _solve(state, program.speeds, conditions, "speeds")
     if any(len(equation.entries) > 2 for equation in program.speed_equations):
         share_speeds(state, [condition.row for condition in conditions()], _braked(state))
+    if start_states(state, given):  # From a speed. A ratio or a prescribed speed may follow such a state in turn.
+        _solve(state, program.speeds, conditions, "speeds")
     state.model.last_initialized = key, state.memory.copy(), state.discrete()
 
 

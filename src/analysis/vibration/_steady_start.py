@@ -161,7 +161,8 @@ class _SteadyStart:
         """From the steady equations to the true ones, in which a spring may have a gap to cross."""
         state, home = State(self._model), Moment.of(self._home).snapshot()
         mean = Moment(point.model, point.memory, point.modes, {}, -math.inf).snapshot()
-        resume(state, dataclasses.replace(home, motions=mean.motions, states=mean.states), None)
+        with collected_warnings():  # A ratio that varies is not at its mean in this pose.
+            resume(state, dataclasses.replace(home, motions=mean.motions, states=mean.states), None)
         springs, e, memory = Springs(state), state.model.equations, state.memory.copy()
         gapped = {
             own.name: own for own in point.model.equations.states if _owner(own.name) in point.model.equations.averaged
