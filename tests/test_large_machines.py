@@ -159,3 +159,52 @@ def test_many_clutches_lock_each_at_its_time():
     locks = {event.block: event.time for event in run.events if event.kind == "stick"}
     assert locks == approx({f"c{k}": 10 / (1 + k // 2) for k in range(1, 61)})
     assert run.energy.dissipated == approx(60 * 50)
+
+
+class Mounted(b.Block):
+    """A disk on a spring to the ground. Each subclass comes by that spring's factor in its own way."""
+
+    mount = b.Parameter("N m/rad", 0.0)
+
+    def physics(self, m, s):
+        m.inertia(1, s.shaft)
+        m.potential(self.factor() * 100 * m.deflection("twist", s.shaft.angle, stiffness=100) ** 2 / 2)
+
+
+class ByDerive(Mounted):
+    scale = 0
+
+    def derive(self):
+        return {"scale": self.mount} if self.mount else {}
+
+    def factor(self):
+        return self.scale
+
+
+class ByType(Mounted):
+    ONE = 1
+
+    def factor(self):
+        return type(self).ONE * vars(self)["mount"]
+
+
+class ByName(Mounted):
+    def factor(self):
+        return int(self.name[1:]) % 3
+
+
+class BySubclass(b.Flywheel):
+    mount = b.Parameter("N m/rad", 0.0)
+
+    def physics(self, m, s):
+        m.inertia(1, s.shaft)
+        m.potential(self.mount * 100 * m.deflection("twist", s.shaft.angle, stiffness=100) ** 2 / 2)
+
+
+@pytest.mark.parametrize("kind", [ByDerive, ByType, ByName, BySubclass])
+def test_each_of_a_users_blocks_keeps_its_own_physics(kind, monkeypatch):
+    monkeypatch.delattr(_linear, "operating")
+    parts = [x for k in range(1, 22) for x in (b.Shaft(f"s{k}", stiffness=1e3), kind(f"d{k}", mount=k % 3))]
+    stretch = np.diff(np.eye(22), axis=0)
+    squares = np.linalg.eigvalsh(1e3 * stretch.T @ stretch + 100 * np.diag(np.arange(22) % 3))
+    assert md.modes(line(kind("d0"), *parts)).frequencies_hz == approx(np.sqrt(squares) / math.tau)

@@ -15,13 +15,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..._errors import MachineError
 from ..._types import Ints
 from ...blocks._alike import NAME, sorted_by_statement
 from ...blocks._block import Block
 from ...blocks._statement import Role
-from ...graph._echelon import Echelon, Row
+from ...graph._echelon import Row
 from ...graph._layout import Layout, find_block
-from ...graph._mobility import sound_pivot
+from ...graph._mobility import Ties, sound_pivot
 from ...graph._signals import Signal
 from ..steady._sparse import Sparse, padded, picking, placement_of, rows_of
 from ._null_spaces import exact_product
@@ -64,7 +65,10 @@ class _Assembly:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        stamps = [Stamp(kind) for kind in sorted_by_statement(layout.blocks.values())]
+        try:
+            stamps = [Stamp(kind) for kind in sorted_by_statement(layout.blocks.values())]
+        except MachineError:
+            raise NotLinear from None  # The general method says it under the block's own name.
         self.stamp_of = {block.name: stamp for stamp in stamps for block in stamp.kind.blocks}
         self._rank = rank = dict(zip(layout.blocks, range(len(layout.blocks)), strict=True))
         ranks = [np.array([rank[block.name] for block in stamp.kind.blocks]) for stamp in stamps]
@@ -114,7 +118,7 @@ class _Assembly:
         rows = rows_of(self.slips.matrix(SPEED, self.tie_count, self.count))
         if len(ties) != size - connected_components(graph, directed=False)[0] or not all(rows):
             raise NotLinear
-        echelon: Echelon[int] = Echelon(tolerance=1e-9)
+        echelon = Ties()
         for j in np.argsort(self.is_drive, kind="stable").tolist():
             if not echelon.add(j, rows[j], sound_pivot(rows[j], lambda i: not massive[i])):
                 raise NotLinear
@@ -216,6 +220,8 @@ def _channels(whole: _Assembly, sources: Sequence[Source], outputs: Sequence[str
         pushes = [term for term in stamp.forces if term.kind == INPUT]
         if not pushes or {*stamp.forces} - {*pushes} != {*whole.stamp_of[name].forces}:
             raise NotLinear
+        if not all(stamp.shows_input(key, blocks[name]) for key in ruling[name]):
+            raise NotLinear  # The general method warns of it.
         add(acting, blocks[name], pushes, None)
     for row, name in enumerate(outputs):
         block = find_block(blocks, name)[0]

@@ -16,7 +16,6 @@ from ..._types import Expr, Floats
 from ...blocks._alike import NAME, Alike
 from ...blocks._block import Block, is_state_dependent
 from ...blocks._statement import Role, input_symbol, rule_symbol
-from ...blocks._symbols import Surroundings, trace_block
 from ...graph._equations import Equations, Part, Port, Structure
 
 POSITION, SPEED, ACCELERATION, DEFLECTION, INPUT = range(5)
@@ -47,11 +46,8 @@ class Stamp:
         special = statement.lookups or statement.opaques or statement.clocks or statement.starts
         if special or not block.ports or any(state.position is None for state in statement.states):
             raise NotLinear
-        if statement.averages and not statement.states:  # Such a block is exact where it does not turn.
-            exact = trace_block(block, Surroundings())
-            exact.averages = True
-            if exact != statement:
-                raise NotLinear
+        if kind.leaves_out_ripple:  # Such a block is exact where it does not turn.
+            raise NotLinear
         ports = [
             Port(p, k, p in block.translating, p in block.outlets, p == block._only_port)
             for k, p in enumerate(block.ports)
@@ -103,6 +99,13 @@ class Stamp:
                     raise NotLinear
                 found.append(Term(row, *self._variables[symbol], coefficient))
         return found
+
+    def shows_input(self, key: str, block: Block) -> bool:
+        """Whether the block's signal `key`, if it has one, follows its only ruling input one to one."""
+        if (signal := self.equations.signals.get(f"{NAME}.{key}")) is None:
+            return True
+        terms = [term for term in self.terms([signal.value], {*range(INPUT + 1)}) if term.kind == INPUT]
+        return bool(terms) and self.numbers(terms, [block]).item() == 1
 
     def numbers(self, terms: Sequence[Term], blocks: Sequence[Block]) -> Floats:
         """A row for each block, with the value of each term's coefficient."""
