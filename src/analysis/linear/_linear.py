@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 from ..._errors import listing, warn
 from ...graph._machine import Machine, layout_of
 from ...solver._plan import Mode
-from ..steady._about import About
+from ..steady._about import About, is_input
 from ..steady._operating import operating
 from ..steady._setup import States, warn_of_time
 from ._mean_system import mean_system
+from ._namesakes import warn_of_namesakes
 from ._sources import source_of
 from ._stamped import stamped_system
 from ._stamps import NotLinear
@@ -55,6 +56,7 @@ def linear_system(
             "one pose. The slopes of that pose count as springs and dampers, and low frequencies may be far off. "
             "Check the result with `simulate`, or choose the pose with an instant of a run as `about=`."
         )
+    warn_of_namesakes(found.poses, [name for name in inputs if is_input(layout, name)])
     if found.turn is None:
         return system_at(found.point, sources, outputs, keep)
     return mean_system(found.poses, found.turn, sources, [*inputs, *outputs], keep)
