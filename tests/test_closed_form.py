@@ -125,3 +125,18 @@ def test_the_motion_of_a_plain_port_is_an_input():
     form = md.closed_form(machine)
     k, s = form["k.stiffness"], sp.Symbol("s")
     assert sp.cancel(form.transfer_function("a.angle", "b.speed") - k * s / (form["b.inertia"] * s**2 + k)) == 0
+
+
+@pytest.mark.parametrize(("about", "stiffness"), [({"bob.angle": "-30 deg"}, 15), ("rest", 30)])
+def test_a_pendulum_is_taken_where_about_says(about, stiffness):
+    form = md.closed_form(line(b.Unbalance("bob", mass=3, radius=1, gravity=10)), about=about)
+    response = form.transfer_function("bob.torque", "bob.angle").subs(form.values)
+    assert float(response.subs("s", 2)) == approx(1 / (3 * 4 + stiffness))
+    assert float(form.inertia("bob").subs(form.values)) == approx(3) and len(form.equations()) == 1
+
+
+def test_an_angle_poses_a_mechanism_for_its_inertia():
+    machine = line(b.Flywheel("wheel", inertia=0.1))
+    machine.add(md.slider_crank("sc", crank=0.1, rod=0.4, angle=0, masses={"slider": 5})).connect("wheel", "sc.crank")
+    form = md.closed_form(machine, about={"wheel.angle": "90 deg"})
+    assert float(form.inertia("wheel").subs(form.values)) == approx(0.1 + 5 * 0.1**2)

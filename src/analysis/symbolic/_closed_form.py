@@ -19,7 +19,9 @@ from ...graph._layout import find_argument
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ..linear._response import frf
+from ..steady._about import read_about
 from ..steady._reduce import reduce
+from ..steady._setup import States, checked_states
 
 _LETTERS = {
     "inertia": "I",
@@ -44,7 +46,7 @@ class ClosedForm(Printable, Stored):
     """What `closed_form` returns. Symbols are called "block.parameter", and `form[name]` gives one."""
 
     _machine: Machine
-    _about: dict[str, Any]
+    _about: dict[str, Any] | str
     _states: dict[str, str]
 
     @property
@@ -64,12 +66,13 @@ class ClosedForm(Printable, Stored):
         return symbols[name]
 
     def inertia(self, at: str) -> Any:
-        """The inertia, or the mass, reduced to the port `at`, as `reduce` finds it."""
+        """The inertia, or the mass, reduced to the port `at`, as `reduce` finds it in the pose of `about`."""
         from . import _derivations
 
-        settings = {name: value for name, value in self._about.items() if not name.endswith(".speed")}
-        expected = reduce(self._machine, at, settings=settings, states=self._states).inertia
-        inertia = _derivations.inertia(layout_of(self._machine), at, self._about, self._states)
+        layout = layout_of(self._machine)
+        settings, pose = read_about(layout, self._about).settings, _derivations.asked_pose(layout, self._about)
+        expected = reduce(self._machine, at, position=pose or None, settings=settings, states=self._states).inertia
+        inertia = _derivations.inertia(layout, at, self._about, self._states)
         self._check(f"inertia at {at!r}", [inertia], [expected])
         return inertia
 
@@ -204,15 +207,14 @@ def _letters(names: set[str]) -> dict[str, str]:
     return {name: letter if taken.count(letter) == 1 else spelled[name] for name, letter in short.items()}
 
 
-def closed_form(
-    machine: Machine, *, about: Mapping[str, Any] | None = None, states: Mapping[str, str] | None = None
-) -> ClosedForm:
+def closed_form(machine: Machine, *, about: Mapping[str, Any] | str | None = None, states: States = None) -> ClosedForm:
     """The reduced inertia, equations of motion and transfer functions of a small machine, in SymPy.
 
-    `about` gives speeds and inputs, and `states` those of clutches and brakes, as for `frf`.
+    `about` gives speeds, angles and inputs or is "rest", and `states` those of clutches and brakes, as for `frf`.
     """
-    layout_of(machine)
-    for name, value in (("about", about), ("states", states)):
-        if not isinstance(value, Mapping | None) or not all(isinstance(key, str) for key in value or ()):
-            raise MachineError(f"`{name}` cannot be {value!r}. Give a dictionary, by name.")
-    return ClosedForm(machine.copy(), dict(about or {}), dict(states or {}))
+    if read_about(layout_of(machine), about).instant is not None:
+        raise MachineError(
+            "A closed form cannot be taken at an instant of a run. Give its speeds and angles in `about`."
+        )
+    kept = about if isinstance(about, str) else dict(about or {})
+    return ClosedForm(machine.copy(), kept, dict(checked_states(states)))

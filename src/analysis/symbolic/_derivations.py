@@ -9,25 +9,24 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from ..._errors import MachineError
+from ..._units import to_si
 from ...graph._layout import Layout, find_port
+from ...solver._cells import symbols_in
 from ...solver._initial import assemble
 from ...solver._model import model_for
 from ...solver._plan import Mode
 from ...solver._state import State
 from ..linear._sources import effort_at, is_plain_motion, source_of
-from ..simulation._settings import checked_settings
+from ..steady._about import About, read_about
 from ..steady._operating import operating
+from ..steady._ports import translates
+from ..steady._posing import place
 from ..steady._rigid_machine import RigidMachine
 from ..steady._setup import States, formulas_in, settle_inputs
 from ._symbolic import Reduced, S, Symbolic, T, number, solve
 
-About = Mapping[str, Any] | None
 _MOST_VARIABLES = 5
 """Of a transfer function, whose number of terms grows about fivefold with each."""
-
-
-def _settings(about: About) -> dict[str, Any]:
-    return {name: value for name, value in (about or {}).items() if not name.endswith(".speed")}
 
 
 def _point(layout: Layout, about: About, states: States, ruling: Sequence[str] = ()) -> tuple[State, Sequence[Mode]]:
@@ -53,9 +52,25 @@ def values(layout: Layout, about: About, states: States) -> dict[Any, float]:
     return exact.values | symbolic.values | speeds
 
 
+def asked_pose(layout: Layout, about: About) -> dict[str, float]:
+    """The port in `about` that poses the rigid machine, with its position. One on a mechanism comes first."""
+    e = model_for(layout).equations
+    shaping = symbols_in([*e.kinetic.values(), *(constraint.slip for constraint in e.constraints)])
+    positions = {motion.position for motion in e.motions[: len(layout.nodes)]}
+    given = {
+        name: value for name, value in read_about(layout, about).given.items() if e.signal(name).value in positions
+    }
+    if not given or shaping.isdisjoint({motion.position for motion in e.motions}):
+        return {}
+    name = max(given, key=lambda name: e.signal(name).value in shaping)
+    return {name.rpartition(".")[0]: to_si(given[name], e.signal(name).unit, name)}
+
+
 def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
     node = layout.node_of(at)
-    rigid = RigidMachine(layout, at, _settings(about), states)
+    rigid = RigidMachine(layout, at, read_about(layout, about).settings, states)
+    for port, position in asked_pose(layout, about).items():
+        place(rigid, port, position, "m" if translates(layout, port) else "rad")
     symbolic, e = Symbolic(rigid.state, exact=False), rigid.equations
     held = rigid.unit_motion(1.0).held
     ties, dependent = symbolic.independent([*rigid.model.rigid, *held], [node])
@@ -67,7 +82,7 @@ def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
 
 
 def _exact_state(layout: Layout, about: About) -> State:
-    settings = checked_settings(layout, _settings(about), 1.0)
+    settings = read_about(layout, about).settings
     state = State(model_for(layout, formulas_in(settings)))
     settle_inputs(state, settings)
     assemble(state, {})
@@ -103,7 +118,7 @@ def equations(layout: Layout, about: About, states: States) -> list[Any]:
     places = {
         q[i]: sum(x * (q[k] - number(symbolic.at[q[k]])) for x, k in zip(ratios[i], kept, strict=True)) for i in geared
     }
-    places = {x: place + number(symbolic.at[x]) for x, place in places.items()}
+    places = {x: travel + number(symbolic.at[x]) for x, travel in places.items()}
     for own in e.states:
         if own.position is not None:
             offset = state.program.interpreted([own.position - own.symbol])(state.memory)[0]

@@ -9,12 +9,13 @@ import symengine as se
 import sympy as sp
 
 from ..._errors import MachineError, listing
+from ..._formulas import as_written
 from ..._laws import Law
 from ..._types import Expr
 from ...blocks._block import Block, is_state_dependent
 from ...blocks._statement import TIME, Role, input_symbol
-from ...graph._echelon import Echelon
 from ...graph._layout import find_block
+from ...graph._mobility import Ties
 from ...solver._cells import symbols_in
 from ...solver._plan import Mode
 from ...solver._state import State
@@ -117,6 +118,7 @@ class Symbolic:
         self._known[sp.sympify(value)] = sp.Function(label.replace(" ", "_"))(*map(self, arguments))
 
     def __call__(self, expression: Expr) -> Any:
+        expression = as_written(se.sympify(expression))
         translated = sp.sympify(_with_sizes(expression) if self._exact else expression).xreplace(self._known)
         floats = {x: float(x) for x in translated.atoms(sp.Float)}
         return translated.xreplace({x: number(y if abs(y) > _GUARD else 0) for x, y in floats.items()})
@@ -124,7 +126,7 @@ class Symbolic:
     def independent(self, constraints: Sequence[int], keep: Sequence[int] = ()) -> tuple[list[int], list[int]]:
         """The constraints that are not redundant, and the coordinate that each one removes."""
         state, e = self.state, self.e
-        rows, echelon = state.model.speed_rows(state.memory), Echelon[int](tolerance=1e-9)
+        rows, echelon = state.model.speed_rows(state.memory), Ties()
         bodies = {i for i, name in enumerate(e.names) if name in state.model.layout.blocks}
         for j in constraints:
             echelon.add(j, rows[j], lambda i, size: (i not in keep, i not in bodies, i))
