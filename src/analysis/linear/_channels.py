@@ -131,7 +131,8 @@ def _forms(linear: Linear, modal_damping: Any, loss_factor: Any, modes: Any) -> 
     if loss_factor is not None:
         hysteresis = linear.through_springs(loss_factors(linear, loss_factor))
     if modal_damping is not None:
-        every = found or normal_modes(linear)
+        modal = linear if found else linear.relaxed()
+        every = found or normal_modes(modal)
         ratios = modal_ratios(modal_damping, every)
         if found is not None:
             every, ratios = every.select(kept), ratios[kept]
@@ -139,7 +140,7 @@ def _forms(linear: Linear, modal_damping: Any, loss_factor: Any, modes: Any) -> 
     def form(separation: Separation) -> System:
         terms = [separation.applied(term) for term in linear.system]
         if modal_damping is not None:
-            terms[1] = terms[1] + modal_term(linear, every, ratios, separation)
+            terms[1] = terms[1] + modal_term(modal, every, ratios, separation)
         return System(terms, linear.size, separation.applied(hysteresis))
 
     if found is None:

@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from ..._errors import MachineError
-from ..._types import Complexes, Floats
+from ..._types import Complexes, Floats, Ints
 from ...display._summary import Printable, Summary, Table, number
 from ..steady._sparse import Sparse
-from ._eigen import LARGEST_DENSE
-from ._null_spaces import exact_product, null_space
+from ._deflation import poles_at_zero, reached_from
+from ._eigen import LARGEST_DENSE, NormalModes
+from ._null_spaces import null_space
+from ._polynomials import determinant, is_growing
+from ._rigid import UNSEPARATED, Separation
 from ._shapes import ByName, Places, checked_modes
+from ._stability import LARGEST_JUDGED, Growth, is_passive
 
 MOST_PLOTTED = 4
+_REAL = 1e-7
+"""A pole is real if its imaginary part is this small beside its real one. Rounding splits a double pole by less."""
+_CLEAR = 10
+"""A pole stands clear of those at zero if it is this many times as large as their rounding."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DampedModes(Printable):
     """The modes that oscillate, each once, in ascending order of natural frequency.
 
+    They are those of the whole machine, with the states of its motors, filters and controllers.
     `poles` are in 1/s, with a positive imaginary part. `shapes[port]` has that port's complex
     amplitude in each mode, where the largest of a mode is 1. `real_poles` are the motions that
-    only creep or coast down, without the poles at zero of rigid ones.
+    only creep or coast down, without the poles at zero of rigid ones and of integrals.
     """
 
     poles: Complexes
@@ -87,11 +99,20 @@ def contact_table(states: dict[str, str]) -> Table | None:
     return Table(["contact", "taken as"], list(states.items()), most=40) if states else None
 
 
+class _Roots(NamedTuple):
+    """Poles by size, without those at zero, which were found within `rounding` of it. `vectors` has their shapes."""
+
+    poles: Complexes
+    vectors: Complexes
+    rounding: float
+
+
 @dataclass(frozen=True)
 class Quadratic:
     """(s²·mass + s·(damping + pushes·pullsᵀ) + stiffness + i·hysteresis)·x = 0, with its undamped `omega`.
 
-    If those are only the lowest of them, as many damped modes are found. `loss` is the largest loss factor.
+    x has the independent coordinates, and then so many of the blocks' `own_states`, whose rows are their rates.
+    If `omega` are only the lowest, as many damped modes are found. `loss` is the largest loss factor.
     """
 
     mass: Sparse
@@ -103,64 +124,154 @@ class Quadratic:
     omega: Floats
     partial: bool
     loss: float
-    rigid_motions: tuple[Sparse, Sparse]
+    separation: Separation = UNSEPARATED
+    own_states: int = 0
+
+    @property
+    def free(self) -> int:
+        return int(self.mass.shape[0] - self.own_states)
 
     def solve(self, places: Places) -> DampedModes:
-        live = np.setdiff1d(np.arange(self.mass.shape[0]), self._lifeless())
-        wanted = np.count_nonzero(self.omega) if self.partial else None
-        number = 2 * len(self.omega) + 6
-        while True:
-            few = self.partial and len(live) > LARGEST_DENSE and number < len(live) // 2
-            poles, vectors = self._roots(live, number if few else None)
-            ringing = np.flatnonzero(poles.imag > (1e-7 + self.loss) * np.abs(poles.real))
-            if not few or len(ringing) >= (wanted or 0):
-                break
-            number *= 2
-        shapes = np.zeros((self.mass.shape[0], len(ringing[:wanted])), dtype=complex)
-        shapes[live] = vectors[:, ringing[:wanted]]
-        creeping = poles[np.abs(poles.imag) <= (1e-7 + self.loss) * np.abs(poles.real)].real
-        found = poles[ringing[:wanted]]
+        # Rigid modes count where there are states, since a controller can make them ring.
+        wanted = (len(self.omega) if self.own_states else int(np.count_nonzero(self.omega))) if self.partial else None
+        poles, vectors, _ = self._lowest(wanted)
+        ringing = np.flatnonzero(self._rings(poles))[:wanted]
+        found, shapes = poles[ringing], vectors[:, ringing]
         found.real[np.abs(found.real) < 1e-13 * np.abs(found)] = 0.0
-        named: ByName = places.named(shapes / places.largest(shapes))
-        return DampedModes(found, named, creeping, places)
+        largest = places.largest(shapes)
+        named: ByName = places.named(shapes / np.where(largest == 0, 1, largest))
+        return DampedModes(found, named, poles[self._creeps(poles)].real, places)
 
-    def _lifeless(self) -> list[int]:
-        """Coordinates of motions that nothing resists, which are held still."""
-        return null_space(sparse.vstack([self.mass, self.damping, self.stiffness], format="csr"))[0]
+    def ringing(self) -> tuple[Complexes, Complexes]:
+        """All poles that oscillate, each once, and their shapes on the coordinates as columns."""
+        poles, vectors, _ = self._roots(None)
+        return poles[self._rings(poles)], vectors[:, self._rings(poles)]
 
-    def _poles_at_zero(self, lifeless: int) -> int:
-        """One for each rigid motion, and another if nothing damps it."""
-        right, left = self.rigid_motions
-        drag = exact_product(left.T, exact_product(self.damping, right))
-        return int(right.shape[1] + len(null_space(drag)[0]) - 2 * lifeless)
+    def fastest_growth(self) -> Growth | None:
+        """The pole that grows fastest, if any grows. In a very large machine, only the lowest are looked at."""
+        if is_passive(self.mass, self.damping, self.stiffness, self.free):
+            return None
+        is_whole = self.free <= LARGEST_JUDGED or not self.partial
+        poles, _, rounding = self._roots(None, with_shapes=False) if is_whole else self._lowest(len(self.omega))
+        poles = poles[is_growing(poles) & (self._rings(poles) | self._creeps(poles)) & (poles.real > _CLEAR * rounding)]
+        if not len(poles):
+            return None
+        k = poles.real.argmax()
+        return Growth(complex(poles[k] if self._rings(poles)[k] else poles[k].real), self._shape_at(poles[k]))
 
-    def _roots(self, live: Any, number: int | None) -> tuple[Complexes, Complexes]:
-        """By size, without those at zero. They are found as 1 / (s - shift), which needs no inverse of the mass."""
-        m, c, k, h = (x[live][:, live] for x in (self.mass, self.damping, self.stiffness, self.hysteresis))
-        size, pushes, pulls, elastic = len(live), self.pushes[live], self.pulls[live], self.omega[self.omega > 0]
-        if not size:
-            return np.empty(0, dtype=complex), np.empty((0, 0), dtype=complex)
+    def damping_of_states(self, found: NormalModes) -> Floats:
+        """What the blocks' own states add to each elastic mode's damping at its frequency, per unit of its inertia."""
+        rates, free, terms = np.zeros(len(found.squares)), self.free, (self.stiffness, self.damping, self.mass)
+        own = np.array([term[free:, free:].toarray() for term in terms])
+        fed = np.array([term[free:, :free] @ found.shapes for term in terms])
+        acting = np.array([term[:free, free:].T @ found.adjoints for term in terms])
+        for k in np.flatnonzero(self.omega):
+            powers = (1j * self.omega[k]) ** np.arange(len(terms))
+            with contextlib.suppress(np.linalg.LinAlgError):  # A filter with no damping is tuned to this very mode.
+                states = -np.linalg.solve(np.tensordot(powers, own, 1), powers @ fed[..., k])
+                rates[k] = (powers @ acting[..., k] @ states).imag / self.omega[k]
+        return rates
+
+    def _rings(self, poles: Complexes) -> Any:
+        return poles.imag > (_REAL + self.loss) * np.abs(poles.real)
+
+    def _creeps(self, poles: Complexes) -> Any:
+        return np.abs(poles.imag) <= (_REAL + self.loss) * np.abs(poles.real)
+
+    def _lowest(self, wanted: int | None) -> _Roots:
+        """With at least so many that ring, if there are as many."""
+        number = 2 * (len(self.omega) + self.own_states) + 6
+        while wanted is not None and self.free > LARGEST_DENSE and number < len(self._parts[0]) // 2:
+            roots = self._roots(number)
+            if np.count_nonzero(self._rings(roots.poles)) >= wanted:
+                return roots
+            number *= 2
+        return self._roots(None)
+
+    @functools.cached_property
+    def _parts(self) -> tuple[Ints, Ints]:
+        """The variables that move the machine and are moved by it, and the states outside every such loop.
+
+        Coordinates of motions that nothing resists are in neither, and so are held still.
+        """
+        terms = self.mass, self.damping, self.stiffness
+        live = np.setdiff1d(np.arange(self.mass.shape[0]), null_space(sparse.vstack(terms, format="csr"))[0])
+        if not self.own_states:
+            return live, live[:0]
+        links = abs(self.mass) + abs(self.damping) + abs(self.stiffness)
+        moved, moving = (reached_from(np.arange(self.free), way) for way in (links, links.T))
+        is_looped = moved[live] & moving[live]
+        return live[is_looped], live[~is_looped]
+
+    def _roots(self, number: int | None, with_shapes: bool = True) -> _Roots:
+        """All, or the `number` that are nearest to the origin. A filter outside every loop has a shape of zeros."""
+        looped, outside = self._parts
+        poles, vectors, rounding = self._looped_roots(number, with_shapes)
+        if len(outside):
+            terms = [term[outside][:, outside].toarray() for term in (self.stiffness, self.damping, self.mass)]
+            more = determinant(np.array(terms)).roots
+            poles = np.concatenate([poles, more[more != 0]])
+        coordinates = looped[looped < self.free]
+        shapes = np.zeros((self.free, len(poles)), dtype=complex)
+        shapes[coordinates, : vectors.shape[1]] = vectors[: len(coordinates)]
+        order = np.argsort(np.abs(poles), kind="stable")
+        return _Roots(poles[order], shapes[:, order], rounding)
+
+    def _looped_roots(self, number: int | None, with_shapes: bool) -> _Roots:
+        """They are found as 1 / (s - shift), which needs no inverse of the mass."""
+        live, elastic = self._parts[0], self.omega[self.omega > 0]
+        if not (size := len(live)):
+            return _Roots(np.empty(0, dtype=complex), np.empty((0, 0), dtype=complex), 0.0)
         shift = 1.03 * math.sqrt(elastic[0] * elastic[0 if number else -1]) if len(elastic) else 1.03
-        matrix = shift**2 * m + shift * c + k + (1j * h if h.nnz else 0)
-        factors = splu(sparse.csc_array(matrix))
-        pushed = factors.solve(shift * pushes.astype(matrix.dtype))
-        coupling = np.linalg.solve(np.eye(pushes.shape[1]) + pulls.T @ pushed, pulls.T)
+        m, c, k = (x[live][:, live] for x in (self.mass, self.damping, self.stiffness))
+        pushes, pulls, deflect = self.pushes[live], self.pulls[live], self._solver(shift)
 
         def inverted(state: Any) -> Any:
             x, v = state[:size], shift * state[size:]
-            y = -factors.solve(m @ (v + shift * x) + c @ x + pushes @ (pulls.T @ x))
-            y -= pushed @ (coupling @ y)
+            y = -deflect(m @ (v + shift * x) + c @ x + pushes @ (pulls.T @ x))
             return np.concatenate([y, x / shift + y])
 
+        kind = complex if self.hysteresis.nnz else float
         if number is None:
-            values, vectors = linalg.eig(inverted(np.eye(2 * size, dtype=matrix.dtype)))
-            light = null_space(m)[1]
-            viscous = null_space(m.T)[1].T @ c @ light
-            finite = np.argsort(-np.abs(values))[: 2 * size - light.shape[1] - len(null_space(viscous)[0])]
+            whole = inverted(np.eye(2 * size, dtype=kind))
+            values, vectors = linalg.eig(whole) if with_shapes else (linalg.eigvals(whole), np.zeros_like(whole))
+            # The poles at infinity are those at zero of the same polynomial in 1 / s.
+            finite = np.argsort(-np.abs(values))[: 2 * size - poles_at_zero([m, c, k])]
             values, vectors = values[finite], vectors[:, finite]
         else:
-            operator = LinearOperator((2 * size, 2 * size), inverted, dtype=matrix.dtype)
+            operator = LinearOperator((2 * size, 2 * size), inverted, dtype=kind)
             values, vectors = eigs(operator, number, v0=np.random.default_rng(0).standard_normal(2 * size))
         poles = shift + 1 / values
-        order = np.argsort(np.abs(poles))[self._poles_at_zero(self.mass.shape[0] - size) :]
-        return poles[order], vectors[:size, order]
+        order, at_zero = np.argsort(np.abs(poles)), self._poles_at_zero()
+        rounding = float(np.abs(poles[order[:at_zero]]).max(initial=0.0))
+        return _Roots(poles[order[at_zero:]], vectors[:size, order[at_zero:]], rounding)
+
+    def _poles_at_zero(self) -> int:
+        """Those of rigid motions and of integrals. They are counted exactly, with the rigid motions separated."""
+        live, terms = self._parts[0], (self.stiffness, self.damping, self.mass)
+        separation = self.separation if np.isin(np.arange(self.free), live).all() else UNSEPARATED
+        return poles_at_zero([separation.applied(term)[live][:, live] for term in terms])
+
+    def _solver(self, s: complex) -> Callable[[Any], Any]:
+        """Gives the motion of the looped variables under forces that grow as exp(s·t)."""
+        live = self._parts[0]
+        matrix = s**2 * self.mass + s * self.damping + self.stiffness
+        if self.hysteresis.nnz:
+            matrix = matrix + 1j * self.hysteresis
+        factors = splu(sparse.csc_array(matrix[live][:, live]))
+        pulls, pushed = self.pulls[live], factors.solve(s * self.pushes[live].astype(matrix.dtype))
+        coupling = np.linalg.solve(np.eye(pulls.shape[1]) + pulls.T @ pushed, pulls.T)
+
+        def solve(forces: Any) -> Any:
+            motion = factors.solve(forces)
+            return motion - pushed @ (coupling @ motion)
+
+        return solve
+
+    def _shape_at(self, pole: complex) -> Complexes:
+        """Just beside a pole, any forces give its shape."""
+        live, shape = self._parts[0], np.zeros(self.mass.shape[0], dtype=complex)
+        if len(live):
+            forces = np.random.default_rng(0).standard_normal(len(live)).astype(complex)
+            shape[live] = self._solver(pole * (1 + _REAL))(forces)
+        return shape[: self.free]

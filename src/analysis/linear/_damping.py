@@ -32,7 +32,7 @@ def modal_ratios(modal_damping: Any, found: NormalModes) -> Floats:
 def modal_term(linear: Linear, found: NormalModes, ratios: Floats, separation: Separation) -> Sparse:
     """The terms in s¹. They act through the springs, so a shaft's torque includes them and a moving base feels them."""
     free, static = linear.free, linear.system[0]
-    gains = np.divide(2 * ratios, found.squares**1.5, out=np.zeros_like(ratios), where=ratios > 0)
+    gains = np.divide(2 * ratios, np.abs(found.squares) ** 1.5, out=np.zeros_like(ratios), where=ratios > 0)
     springs = linear.through_springs(np.ones(linear.stretching.shape[0]))
     forces = (
         separation.on_rows(sparse.vstack([static[:free, :free], springs[free:, :free]], format="csr")) @ found.shapes

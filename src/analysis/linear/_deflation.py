@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..._limits import check_dense
-from ..._types import Complexes, Floats
+from ..._types import Complexes, Floats, Ints
 from ...graph._echelon import Row
-from ..steady._sparse import Sparse, matrix_of
-from ._null_spaces import CANCELLED, null_vectors
+from ..steady._sparse import Sparse, matrix_of, padded, picking
+from ._null_spaces import CANCELLED, exact_product, null_space, null_vectors
 from ._polynomials import Singular, determinant
 
 
@@ -51,16 +52,40 @@ def trimmed(system: System) -> System:
     return _divided(_divided(connected(system)).transposed()).transposed()
 
 
+def poles_at_zero(terms: list[Sparse]) -> int:
+    """Of a square matrix of polynomials, whose `terms` are in rising powers of s."""
+    size, count = terms[0].shape[0], 0
+    for _ in range(len(terms) * size + 1):
+        targets, vectors = null_space(terms[0])
+        if not targets:
+            return count
+        # Each null vector takes the place of its own column, which is then divided by s.
+        count += len(targets)
+        others = picking(np.setdiff1d(np.arange(size), targets), size).T
+        higher = [*terms[1:], sparse.csr_array(terms[0].shape)]
+        terms = [
+            sparse.hstack([term @ others, exact_product(above, vectors)], format="csr")
+            for term, above in zip(terms, higher, strict=True)
+        ]
+    raise Singular
+
+
+def reached_from(starts: Ints, links: Sparse) -> Any:
+    """Whether each variable is one of the `starts`, or on a path from one that goes from rows to columns."""
+    size = links.shape[0]
+    source = matrix_of([dict.fromkeys(starts.tolist(), 1.0)], size)
+    graph = padded(sparse.vstack([links, source]), (size + 1, size + 1))
+    return np.isin(np.arange(size), breadth_first_order(graph, size, return_predecessors=False))
+
+
 def connected(system: System) -> System:
     """The variables on some path from an input to an output."""
     size, pattern = system.size, system.pattern()
 
-    def reached(links: Sparse) -> set[int]:
-        starts = sparse.csr_array(links[size:, :size].sum(axis=0)[None])
-        graph = sparse.hstack([sparse.vstack([links[:size, :size], starts]), sparse.csr_array((size + 1, 1))])
-        return set(breadth_first_order(sparse.csr_array(graph), size, return_predecessors=False).tolist()) - {size}
+    def reached(links: Sparse) -> Any:
+        return reached_from(np.flatnonzero(links[size:, :size].sum(axis=0)), links[:size, :size])
 
-    kept = sorted(reached(pattern) & reached(pattern.T.tocsr()))
+    kept = np.flatnonzero(reached(pattern) & reached(pattern.T.tocsr())).tolist()
     rows, columns = ([*kept, *range(size, end)] for end in pattern.shape)
     return system.part(rows, columns, len(kept))
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
-from ..._errors import MachineError, listing
+from ..._errors import listing
 from ..._limits import MOST_DENSE, check_count, check_dense
 from ..._types import Floats
 from ..steady._sparse import Sparse
@@ -24,14 +24,17 @@ class NormalModes(NamedTuple):
 
     The `adjoints` are the left eigenvectors, scaled so that adjointsᵀ·M·shapes is the identity. They
     are not multiples of the shapes where a lossy gear or feedback makes the matrices unsymmetric.
+    A square is negative where the stiffness is. In a machine that `flutters` without its damping, some modes are
+    complex pairs, and two real shapes that span each pair stand in for them.
     """
 
     squares: Floats
     shapes: Floats
     adjoints: Floats
+    flutters: bool = False
 
     def select(self, chosen: Any) -> NormalModes:
-        return NormalModes(self.squares[chosen], self.shapes[:, chosen], self.adjoints[:, chosen])
+        return NormalModes(self.squares[chosen], self.shapes[:, chosen], self.adjoints[:, chosen], self.flutters)
 
     def diagonal(self, matrix: Sparse) -> Floats:
         """Of a matrix in modal coordinates, per unit of modal inertia."""
@@ -54,7 +57,7 @@ def column_products(left: Floats, right: Floats) -> Floats:
 
 
 def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
-    """The lowest `count`, or as many as there are. An unstable point is refused."""
+    """The lowest `count`, or as many as there are."""
     mass, damping, stiffness = linear.matrices
     symmetric = is_symmetric(stiffness) and is_symmetric(mass)
     right = left = None
@@ -66,7 +69,7 @@ def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
         check_dense(linear.free, "Ask for only the lowest modes, as in `md.modes(machine, count=20)`.")
         right = _with_inertia(mass, damping, stiffness)
         left = right if symmetric else _with_inertia(mass.T, damping.T, stiffness.T)
-    shapes, adjoints = _solve(linear, left.T @ stiffness @ right, left.T @ mass @ right, symmetric)
+    shapes, adjoints, flutters = _solve(left.T @ stiffness @ right, left.T @ mass @ right, symmetric)
     shapes = right @ shapes
     adjoints = shapes if symmetric else left @ adjoints
 
@@ -80,14 +83,8 @@ def normal_modes(linear: Linear, count: int | None = None) -> NormalModes:
     for vectors, basis in ((shapes, motions.toarray()), (adjoints, balances.toarray())) if len(rigid) else ():
         vectors[:, rigid] = basis @ np.linalg.lstsq(basis, vectors[:, rigid])[0]
     squares[found.is_rounding(squares * inertias, stiffness, 1e-15)] = 0.0
-    if np.any(squares < 0):
-        raise MachineError(
-            f"The equilibrium is unstable: the motion of {moving(linear, shapes[:, np.argmin(squares)])} has negative "
-            f"stiffness, and grows at {np.sqrt(-squares.min()):.4g} 1/s. Check its weights, torques and feedback, "
-            "or choose another point with `about=`. `state_space` gives the unstable plant."
-        )
     order = slice(count) if np.all(np.diff(squares) >= 0) else np.argsort(squares, kind="stable")[:count]
-    return NormalModes(squares, shapes, adjoints / inertias).select(order)
+    return NormalModes(squares, shapes, adjoints / inertias, flutters).select(order)
 
 
 def moving(linear: Linear, shape: Any) -> str:
@@ -101,30 +98,26 @@ def is_symmetric(matrix: Sparse) -> bool:
     return bool(np.all(np.abs(skew.data) <= 1e-11 * scale[skew.row] * scale[skew.col]))
 
 
-def _solve(linear: Linear, stiffness: Any, mass: Any, symmetric: bool) -> tuple[Floats, Floats]:
-    """Right and left eigenvectors, for a regular mass matrix."""
+def _solve(stiffness: Any, mass: Any, symmetric: bool) -> tuple[Floats, Floats, bool]:
+    """Right and left eigenvectors for a regular mass matrix, and whether some stand in for complex ones."""
     if not stiffness.shape[0]:
-        return np.empty((0, 0)), np.empty((0, 0))
+        return np.empty((0, 0)), np.empty((0, 0)), False
     if symmetric and _bandwidth(mass) == 0 and _bandwidth(stiffness) == 1 and mass.diagonal().min() > 0:
         scale = 1 / np.sqrt(mass.diagonal())
         bands = stiffness.diagonal() * scale**2, stiffness.diagonal(1) * scale[1:] * scale[:-1]
         shapes = np.multiply(scale[:, None], linalg.eigh_tridiagonal(*bands)[1], order="C")
-        return shapes, shapes
+        return shapes, shapes, False
     k, m = (matrix if isinstance(matrix, np.ndarray) else matrix.toarray() for matrix in (stiffness, mass))
     if symmetric and np.diag(m).min() > 0:
         shapes = linalg.eigh(k, m)[1]
-        return shapes, shapes
+        return shapes, shapes, False
     values, vectors = linalg.eig(np.linalg.solve(m, k))
-    if np.any(np.abs(values.imag) > 1e-6 * np.abs(values).max()):
-        raise MachineError(
-            f"The equilibrium is unstable: feedback or a following force makes {listing(linear.anatomy.names, 4)} "
-            "flutter, so there are no real modes. Use `state_space`."
-        )
+    flutters = bool(np.any(np.abs(values.imag) > 1e-6 * np.abs(values).max()))
     real = np.asarray(vectors.real + vectors.imag, dtype=np.float64)
     rigid = np.abs(values) <= 1e-12 * np.abs(values).max()
     if rigid.sum() > 1 and np.linalg.cond(real[:, rigid]) > 1e6:  # `eig` may give a repeated root one vector twice.
         real[:, rigid] = linalg.svd(k)[2][-rigid.sum() :].T
-    return real, np.asarray(np.linalg.inv(m @ real).T, dtype=np.float64)
+    return real, np.asarray(np.linalg.inv(m @ real).T, dtype=np.float64), flutters
 
 
 def _bandwidth(matrix: Any) -> int:

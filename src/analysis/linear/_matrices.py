@@ -129,7 +129,8 @@ def linearize(
 ) -> Linearization:
     """The exact matrices of small motions, with prescribed motions held.
 
-    The blocks' own states, such as a controller's, add only their static stiffness; an integral adds none.
+    The blocks' own states, such as a controller's, add the stiffness and the damping that they give to a slow
+    motion. An integral adds none.
 
     `at` names the ports that are to be the coordinates. All else then follows them as it would
     under a static load, so one port gives the reduced inertia, damping and stiffness there.

@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._errors import MachineError, suggestion, warn
+from ..._errors import MachineError, listing, suggestion, warn
 from ..._types import Floats
 from ...display._summary import Printable, Summary, Table, Value, number
 from ...graph._machine import Machine
 from ..steady._about import About
 from ..steady._setup import States
-from ..steady._sparse import Sparse
+from ..steady._sparse import Sparse, padded
 from ._damped import MOST_PLOTTED, DampedModes, Quadratic, contact_table
 from ._damping import loss_factors, modal_ratios
 from ._eigen import LARGEST_DENSE, NormalModes, column_products, moving, normal_modes
 from ._linear import linear_system
 from ._shapes import Places, checked_modes, strain_energy_shares
-from ._system import Strains
+from ._stability import LARGEST_JUDGED, Growth, remedy_for_growth
+from ._system import Linear, Strains
 
 _SCALES = ("largest", "length", "inertia")
 _WEAK_COUPLING = 0.05
@@ -35,7 +36,7 @@ class Modes(Printable):
     """Undamped modes in ascending order, with rigid ones first at exactly 0 Hz. Mode k is place k of each array.
 
     `damping_ratios` ignore the coupling that damping makes between modes, and are 0 for rigid ones;
-    `damped` has the exact modes, and is printed too where they differ much.
+    `damped` has the exact modes, with the states of motors and controllers. It is printed too where they differ much.
     `shapes[port]` is that port's amplitude, and the modal inertias,
     stiffnesses and dampings belong to shapes of that size. `strain_energy_shares[block]` is a
     shaft's or a spring's part of the mode's strain energy. `states` says of each contact whether it
@@ -61,6 +62,11 @@ class Modes(Printable):
     @functools.cached_property
     def _coupling(self) -> float:
         return _coupling(self._found, self._problem.damping)
+
+    @property
+    def _may_differ(self) -> bool:
+        """Whether the exact modes may be far from the undamped ones."""
+        return bool(self._problem.own_states) or self._coupling >= _WEAK_COUPLING
 
     @functools.cached_property
     def damped(self) -> DampedModes:
@@ -117,11 +123,16 @@ class Modes(Printable):
         """Where the exact modes differ from those in the table by over 5 % in frequency, or a fifth in damping."""
         elastic = self.frequencies_hz > 0
         hz, ratios = self.frequencies_hz[elastic], self.damping_ratios[elastic]
-        if self._coupling < _WEAK_COUPLING:
+        if not self._may_differ:
             return []
-        words = "Damping couples these modes strongly, so the machine does not ring as above. "
-        if self._problem.mass.shape[0] > LARGEST_DENSE:
+        problem, words = self._problem, "Damping couples these modes strongly, so the machine does not ring as above. "
+        if problem.free > LARGEST_DENSE and problem.own_states:
+            unjudged = " Stability was judged from those alone." * (problem.partial and problem.free > LARGEST_JUDGED)
+            return [f"The blocks' own states may change these modes. `.damped` has the exact ones.{unjudged}"]
+        if problem.free > LARGEST_DENSE:
             return [words + "See `.damped`."]
+        if problem.own_states:
+            words = "With its blocks' own states, the machine does not ring as above. "
         exact, hz, ratios = self.damped, hz[np.abs(ratios) < 1], ratios[np.abs(ratios) < 1]
         if not len(exact.poles):
             return [words + "In `.damped`, no mode oscillates."] if len(hz) else []
@@ -146,6 +157,7 @@ def modes(
     """The natural modes, of the matrices that `linearize` gives: a shaft whose speed is prescribed is held.
 
     A lossy gear that carries no steady load is taken as lossless here, since power goes both ways through it.
+    An unstable machine gives a warning, or an error if it has no undamped modes either.
 
     `count` asks for only the lowest so many, rigid ones included, which is fast for a large machine.
     `normalize` makes 1 of each shape's "largest" amplitude, of its "length" over the independent
@@ -155,26 +167,74 @@ def modes(
         raise MachineError(f"`count` cannot be {count!r}. Give the number of modes that you want, from 1 up.")
     if normalize not in _SCALES:
         raise MachineError(f"`normalize` cannot be {normalize!r}. {suggestion(normalize, _SCALES)}")
-    linear = linear_system(machine, [], [], about, states, ringing=True).relaxed()
-    mass, damping, stiffness = linear.matrices
-    found, places = normal_modes(linear, count), Places.of(machine.name, linear)
-    omega, elastic = np.sqrt(found.squares), found.squares > 0
+    linear = linear_system(machine, [], [], about, states, ringing=True)
+    found = modes_of(machine.name, linear, count, modal_damping, loss_factor, normalize)
+    growth = judged(found, linear)
+    if growth is not None:
+        warn(f"The machine is unstable here: {growth.described(linear)}. {remedy_for_growth(linear)}")
+    return found
+
+
+def judged(found: Modes, linear: Linear) -> Growth | None:
+    """The motion that grows fastest, if any does. An unstable machine that has no undamped modes is refused."""
+    undamped, growth = found._found, found._problem.fastest_growth()
+    if undamped.flutters:
+        flaw = f"feedback or a following force makes {listing(linear.anatomy.names, 4)} flutter"
+    elif np.any(undamped.squares < 0):
+        flaw = f"the motion of {moving(linear, undamped.shapes[:, 0])} has negative stiffness"
+    else:
+        return growth
+    if growth is not None:
+        raise MachineError(
+            f"The equilibrium is unstable: {flaw}, and a disturbance grows at {growth.pole.real:.4g} 1/s. Check its "
+            "weights, torques and feedback, or choose another point with `about=`. `state_space` gives the unstable "
+            "plant."
+        )
+    warn(
+        f"The machine is stable, but only through its damping or its controllers' states: without them {flaw}. "
+        "So `frequencies_hz` and `shapes` do not describe it. Use `.damped`."
+    )
+    return None
+
+
+def modes_of(
+    name: str,
+    whole: Linear,
+    count: int | None = None,
+    modal_damping: Any = None,
+    loss_factor: Any = None,
+    normalize: str = "largest",
+) -> Modes:
+    """The modes of a linear system, whether it is stable or not."""
+    linear = whole.relaxed()
+    mass, damping, _ = linear.matrices
+    found, places = normal_modes(linear, count), Places.of(name, linear)
+    omega, elastic = np.sqrt(np.maximum(found.squares, 0)), found.squares > 0
 
     added = np.zeros_like(omega) if modal_damping is None else 2 * omega * modal_ratios(modal_damping, found)
     hysteresis, losses = sparse.csr_array(mass.shape), np.zeros(0)
     if loss_factor is not None:
         losses = loss_factors(linear, loss_factor)
         hysteresis = linear.through_springs(losses)[: linear.free, : linear.free]
-    rates = found.diagonal(damping) + added
-    rates += np.divide(found.diagonal(hysteresis), omega, out=np.zeros_like(omega), where=elastic)
+    damped, for_states = found.select(added > 0), ((0, whole.own_states), (0, 0))
+    problem = Quadratic(
+        *whole.unforced,
+        hysteresis=padded(hysteresis, whole.unforced[0].shape),
+        pushes=np.pad(mass @ damped.shapes * added[added > 0], for_states),
+        pulls=np.pad(mass.T @ damped.adjoints, for_states),
+        omega=omega,
+        partial=len(omega) == count and len(omega) < np.count_nonzero(mass.diagonal()),
+        loss=losses.max(initial=0.0),
+        separation=linear.separation.of_coordinates(linear.free),
+        own_states=whole.own_states,
+    )
+
+    rates = found.diagonal(damping)
+    if whole.own_states:  # A filter that keeps up with a slow motion may not keep up with a mode.
+        rates[elastic] = (found.diagonal(whole.matrices[1]) + problem.damping_of_states(found))[elastic]
+    rates += added + np.divide(found.diagonal(hysteresis), omega, out=np.zeros_like(omega), where=elastic)
     rates[found.is_rounding(rates, damping, 1e-12)] = 0
     ratios = np.divide(rates, 2 * omega, out=np.zeros_like(omega), where=elastic)
-    if len(growing := np.flatnonzero(ratios < -1e-9)) and not linear.own_states:
-        k = growing[0]
-        warn(
-            f"The machine is unstable here: mode {k}, at {omega[k] / (2 * math.pi):.4g} Hz, of "
-            f"{moving(linear, found.shapes[:, k])}, has negative damping. Look for a torque that rises with speed."
-        )
 
     shapes = found.shapes / places.largest(found.shapes)
     if normalize == "length":
@@ -182,10 +242,6 @@ def modes(
     inertias = column_products(shapes, mass @ shapes)
     if normalize == "inertia":
         shapes, inertias = shapes / np.sqrt(inertias), np.ones_like(inertias)
-    damped = found.select(added > 0)
-    pushes, pulls = mass @ damped.shapes * added[added > 0], mass.T @ damped.adjoints
-    loss, partial = losses.max(initial=0.0), count is not None
-    problem = Quadratic(mass, damping, stiffness, hysteresis, pushes, pulls, omega, partial, loss, linear.rigid_motions)
     return Modes(
         frequencies_hz=omega / (2 * math.pi),
         damping_ratios=ratios,

@@ -190,7 +190,12 @@ def mismatch(values: Complexes, exact: Complexes) -> float:
     return float(np.max(np.abs(values - exact) / sizes))
 
 
+def is_growing(poles: Complexes) -> Any:
+    """Whether each real part is above zero by more than rounding."""
+    sizes = np.abs(poles)
+    return poles.real > 1e-6 * sizes + 1e-13 * sizes.max(initial=0.0)
+
+
 def growth_rate(poles: Complexes) -> float:
     """The largest real part that is more than rounding, or 0 if nothing grows."""
-    sizes = np.abs(poles)
-    return float(poles.real[poles.real > 1e-6 * sizes + 1e-13 * sizes.max(initial=0.0)].max(initial=0.0))
+    return float(poles.real[is_growing(poles)].max(initial=0.0))

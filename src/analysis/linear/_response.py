@@ -20,11 +20,11 @@ from ..steady._setup import States
 from . import _polynomials as polynomials
 from ._channels import REACTION, Channels, channels, defined, names_in
 from ._deflation import trimmed
-from ._eigen import is_symmetric, normal_modes
+from ._eigen import normal_modes
 from ._frequencies import resolved
 from ._minimal import dynamic_response, minimal
 from ._sources import effort_at, prescribing_input
-from ._system import Linear
+from ._stability import LARGEST_JUDGED, is_passive, remedy_for_growth
 
 _KINDS = ("receptance", "mobility", "accelerance", "impedance", "transmissibility")
 _LARGEST_FACTORED = 100
@@ -63,8 +63,8 @@ def frf(
         inputs, outputs = _signals_for(kind, layout_of(machine), inputs, outputs)
     found = channels(machine, inputs, outputs, about, states, modal_damping, loss_factor)
     with defined(found.linear):
-        poles = None
-        if found.plain.size <= _LARGEST_FACTORED and (hz is None or not _is_passive(found.linear)):
+        poles, may_grow = None, not is_passive(*found.linear.unforced, found.linear.free)
+        if found.plain.size <= (LARGEST_JUDGED if may_grow else _LARGEST_FACTORED) and (hz is None or may_grow):
             poles = trimmed(found.separated).poles()
 
         def respond(omega: Floats) -> Complexes:
@@ -81,10 +81,11 @@ def frf(
                 raise MachineError("`hz` must hold at least one frequency, and none below zero.")
             response = respond(omega)
     _check_bounded(found, response, omega)
-    if poles is not None and (growth := polynomials.growth_rate(poles)) and not _is_passive(found.linear):
+    if may_grow and poles is not None and (growth := polynomials.growth_rate(poles)):
         warn(
             f"The operating point is unstable: a motion between {listing(inputs)} and {listing(outputs)} grows at "
-            f"{growth:.4g} 1/s. This is the response of the plant, but no steady vibration would be seen."
+            f"{growth:.4g} 1/s. This is the response of the plant, but no steady vibration would be seen. "
+            + remedy_for_growth(found.linear)
         )
     labels = found.labels()
     labels["inputs"] = labels["inputs"][:count]
@@ -181,20 +182,9 @@ def _signals_for(kind: str, layout: Layout, inputs: list[str], outputs: list[str
     return [force(name) for name in inputs], [motion(name) for name in outputs]
 
 
-def _is_passive(linear: Linear) -> bool:
-    """Whether it has only inertias, dampers and springs that are not negative, and so cannot be unstable."""
-    matrices = linear.matrices
-    if linear.own_states or linear.system[0][linear.free : linear.size, : linear.free].nnz:
-        return False
-    if not all(map(is_symmetric, matrices)):
-        return False
-    spectra = (np.linalg.eigvalsh(matrix.toarray()) for matrix in matrices)
-    return all(values.min(initial=0.0) >= -1e-13 * values.max(initial=0.0) for values in spectra)
-
-
 def _modal_poles(found: Channels) -> Complexes:
     """The lowest frequencies of a large machine."""
-    return 1j * np.sqrt(normal_modes(found.linear, 20).squares)
+    return 1j * np.sqrt(np.abs(normal_modes(found.linear.relaxed(), 20).squares))
 
 
 def _check_bounded(found: Channels, response: Complexes, omega: Floats) -> None:

@@ -50,6 +50,10 @@ class Separation(NamedTuple):
     def applied(self, term: Sparse) -> Sparse:
         return self.on_rows(self.on_columns(term))
 
+    def of_coordinates(self, free: int) -> Separation:
+        """Without the prescribed motions, which follow the first `free` variables."""
+        return Separation(self.rows, _fitted(self.columns, free))
+
     def null_spaces(self, stiffness: Sparse) -> tuple[Sparse, Sparse]:
         """The motions that a square stiffness matrix does not resist, and the sums of its rows that are zero."""
         separated, size = self.applied(stiffness), stiffness.shape[0]

@@ -17,6 +17,7 @@ from ..._errors import listing
 from ..._types import Floats
 from ...display.plots._mode_shapes import Link, mode_shapes
 from ...graph._echelon import Row
+from ...graph._mobility import group_leaders, through
 from ..steady._sparse import matrix_of, rows_of
 from ._null_spaces import null_space
 from ._shapes import Joints, Places
@@ -62,7 +63,7 @@ def _unjoined(places: Places) -> Joints:
 def _line(places: Places, joints: Joints) -> _Line:
     moved = rows_of(places.placement)
     leaders, ratios = _rigid_groups(joints, moved)
-    springs = [(name, _summed(row, leaders, ratios)) for name, row in joints.springs]
+    on_leaders = {i: {leader: ratio} for i, (leader, ratio) in enumerate(zip(leaders, ratios, strict=True))}
     graph, members = _stations(places, joints, leaders), defaultdict(list)
     for i, leader in enumerate(leaders):
         members[leader].append(i)
@@ -70,7 +71,9 @@ def _line(places: Places, joints: Joints) -> _Line:
     for name, own in joints.blocks.items():
         if name not in elastic and len(on := {leaders[i] for i in own}) == 1:
             within[on.pop()].append(name)
-    references, speeds = _referred([row for _, row in springs] + [_summed(x, leaders, ratios) for x in joints.ties])
+    references, speeds = _referred(
+        [through(row, on_leaders) for row in (*(row for _, row in joints.springs), *joints.ties)]
+    )
     if not any(moved[i] for i in graph):
         graph.add_nodes_from(leaders)
     for i in [i for i in graph if not moved[i] and not any(own["elastic"] for own in graph[i].values())]:
@@ -96,9 +99,9 @@ def _rigid_groups(joints: Joints, moved: list[Row]) -> tuple[list[int], list[flo
     """For each coordinate, the first that it moves in proportion with, and its speed over that one's."""
     count = len(joints.names)
     motions = rows_of(null_space(matrix_of(joints.ties, count))[1])
-    groups: dict[Any, list[int]] = defaultdict(list)
-    for i, row in enumerate(motions):
-        groups[tuple((k, f"{x / row[min(row)]:.8g}") for k, x in sorted(row.items())) or i].append(i)
+    groups: dict[int, list[int]] = defaultdict(list)
+    for i, first in group_leaders(dict(enumerate(motions)), range(count)).items():
+        groups[first].append(i)
     leaders, ratios = list(range(count)), [1.0] * count
     for group in groups.values():
         leader = next((i for i in group if moved[i]), group[0])
@@ -108,14 +111,6 @@ def _rigid_groups(joints: Joints, moved: list[Row]) -> tuple[list[int], list[flo
             column = min(rows[leader])
             leaders[i], ratios[i] = leader, rows[i].get(column, 0.0) / rows[leader][column]
     return leaders, ratios
-
-
-def _summed(row: Row, leaders: Any, ratios: Any) -> Row:
-    """A row on coordinates as one on their leaders, without the terms that cancel."""
-    terms = defaultdict(list)
-    for i, weight in row.items():
-        terms[leaders[i]].append(weight * ratios[i])
-    return {i: sum(own) for i, own in terms.items() if abs(sum(own)) > 1e-9 * sum(map(abs, own))}
 
 
 def _referred(rows: list[Row]) -> tuple[dict[int, int], dict[int, float]]:

@@ -14,9 +14,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..._formulas import partial
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ...graph._echelon import Row
 from ...graph._layout import Layout
 from ...graph._signals import Signal
@@ -132,26 +133,55 @@ class Linear:
         """The right and the left null vectors of K, as columns."""
         return self.separation.null_spaces(self.matrices[2])
 
-    def relaxed(self) -> Linear:
-        """With the static stiffness that results when the states that settle by themselves have done so.
+    @functools.cached_property
+    def unforced(self) -> tuple[Sparse, Sparse, Sparse]:
+        """The terms in s², s and 1 of the free motion: of the coordinates, and after them the blocks' own states."""
+        if not self.own_states:
+            return self.matrices
+        kept = [*range(self.free), *range(self.motions, self.motions + self.own_states)]
+        stiffness, damping, mass = (term[kept][:, kept] for term in self.system[:3])
+        return mass, damping, stiffness
 
-        Frozen, the filter of a derivative gain would pass for a stiff spring. Integrals stay frozen.
+    def relaxed(self) -> Linear:
+        """With the stiffness and the damping of slow motions, in which the blocks' own states keep up.
+
+        Frozen, the filter of a derivative gain would pass for a stiff spring, and a motor's coil would hide its
+        back-EMF. Integrals never settle, and stay frozen.
         """
-        static, free = self.system[0], self.free
-        own = np.arange(self.motions, self.motions + self.own_states)
-        if not self.own_states or not static[own][:, :free].nnz:
+        if not self.own_states:
             return self
-        rates = static[own][:, own]
-        while stuck := null_space(rates)[0]:
-            own = np.delete(own, stuck)
-            rates = static[own][:, own]
-        settled = sparse.csr_array(inverse(rates.toarray())) @ static[own][:, :free]
-        shapes = sparse.eye_array(static.shape[1], free) - picking(own, static.shape[1]).T @ settled
-        stiffness = exact_product(static[:free], sparse.csr_array(shapes))
-        return replace(self, system=[padded(stiffness, static.shape), *self.system[1:]])
+        static, viscous, free = self.system[0], self.system[1], self.free
+        own = _settling(static, np.arange(self.motions, self.motions + self.own_states))
+        if not len(own):
+            return self
+
+        # The states are (at_rest + s·lagging)·x, to the first order in s.
+        settle = -picking(own, static.shape[1]).T @ sparse.csr_array(inverse(static[own][:, own].toarray()))
+        at_rest = sparse.csr_array(
+            sparse.eye_array(static.shape[1], free) + exact_product(settle, static[own][:, :free])
+        )
+        lagging = exact_product(settle, exact_product(viscous[own], at_rest))
+        stiffness = exact_product(static[:free], at_rest)
+        both = sparse.hstack([viscous[:free], static[:free]], format="csr")
+        damping = exact_product(both, sparse.vstack([at_rest, lagging], format="csr"))
+        return replace(self, system=[padded(stiffness, static.shape), padded(damping, static.shape), *self.system[2:]])
 
     @functools.cached_property
     def matrices(self) -> tuple[Sparse, Sparse, Sparse]:
         """M, C and K, with prescribed motions held and the blocks' own states frozen."""
         stiffness, damping, mass = (term[: self.free, : self.free] for term in self.system[:3])
         return mass, damping, stiffness
+
+
+def _settling(static: Sparse, states: Ints) -> Ints:
+    """The states that come to rest under a constant input: all but the integrals.
+
+    Each group of states that feed each other is judged alone. Otherwise a filter could be taken for the integral that
+    feeds it, since the two drift together.
+    """
+    rates = static[states][:, states]
+    count, groups = connected_components(rates, connection="strong")
+    for members in (np.flatnonzero(groups == k) for k in range(count)):
+        if drifting := null_space(rates[members][:, members])[0]:
+            return _settling(static, np.delete(states, members[drifting[0]]))
+    return states

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from ..._errors import MachineError, listing
 from ..._types import Floats
 from ...blocks._statement import Constraint, Role
-from ...graph._echelon import Echelon, Row
-from ...graph._mobility import sound_pivot
+from ...graph._echelon import Row
+from ...graph._mobility import Ties, sound_pivot
 from ...solver._plan import Mode
 from ..steady._point import Point
 from ..steady._slopes import functions_of
@@ -126,7 +126,7 @@ def _basis(point: Point, enforced: Sequence[int], slopes: Sparse, slips: Sparse,
     extra = {j: count + k for k, j in enumerate([*driven, *curved])}
 
     massive = point.mass_matrix(slopes).diagonal() != 0
-    echelon: Echelon[int] = Echelon(tolerance=1e-9)
+    echelon = Ties()
     for j in enforced:
         sound = sound_pivot(rows[j], lambda i: (i not in keep, not massive[i]))
 

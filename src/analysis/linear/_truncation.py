@@ -33,9 +33,13 @@ def chosen_modes(linear: Linear, modes: Any) -> tuple[NormalModes, list[int]]:
         )
     rigid = linear.rigid_motions[0].shape[1]
     found = normal_modes(linear, max(max(numbers) + 1 if listed else modes, rigid))
+    if found.flutters:
+        raise MachineError(
+            "Feedback or a following force leaves this machine no real undamped modes to keep. Leave out `modes=`."
+        )
     count = len(found.squares)
     chosen = checked_modes(numbers, count) if listed else range(min(modes, count))
-    return found, sorted({*chosen, *np.flatnonzero(found.squares == 0).tolist()})
+    return found, sorted({*chosen, *np.flatnonzero(found.squares <= 0).tolist()})
 
 
 def truncated(linear: Linear, system: System, kept: NormalModes) -> System:
@@ -57,7 +61,7 @@ def truncated(linear: Linear, system: System, kept: NormalModes) -> System:
 
     # A prescribed motion carries the rest along statically, and the modes count from there.
     pulled = linear.separation.on_columns(static)[:free, driven].toarray()
-    compliances = np.divide(1, kept.squares, out=np.zeros(count), where=kept.squares > 0)
+    compliances = np.divide(1, kept.squares, out=np.zeros(count), where=kept.squares != 0)
     columns = linalg.block_diag(kept.shapes, np.eye(static.shape[1] - free))
     carried = slice(count, count + pulled.shape[1])
     columns[:free, carried] = -residual(pulled) - (kept.shapes * compliances) @ (kept.adjoints.T @ pulled)
