@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,12 +21,16 @@ from ...display._summary import Printable, Summary, Table, as_html, number, quan
 from ...graph._layout import find_block, find_port, is_translating
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
-from ..linear._modes import modes
-from ..steady._setup import checked_states
+from ..linear._resonances import SAME_FREQUENCY
+from ..linear._stability import remedy_for_growth
+from ..steady._setup import checked_states, stated_contacts
 from ._excitation import CLOCK, lasting_state
 from ._gearing import Gearing
+from ._held_speed import HeldAtSpeed, at_speeds
 
 _POINTS = 41
+_UNCHANGED = 1e-9
+"""Values that differ by less than this part differ by rounding."""
 
 
 class CriticalSpeed(NamedTuple):
@@ -56,6 +61,7 @@ def _table(speeds: Sequence[CriticalSpeed]) -> Table:
 class Campbell(Printable, Stored):
     """What `campbell` returns. `frequencies_hz` has a row for each of the `speeds` and a column for each mode.
 
+    A mode that has no resonance at a speed has 0 Hz there.
     `orders` gives each block's orders per turn of `at`, and `fixed_hz` the frequencies of its time laws.
     """
 
@@ -107,7 +113,7 @@ def campbell(
 
     The orders are those that the blocks excite, referred to `at` through the gear ratios, and any
     further `orders` of `at` itself. A table, a cam or a linkage counts with so many `harmonics`.
-    `states` is as for `modes`.
+    `states` is as for `modes`. Where damping or a controller moves a mode by over 1 %, its true pole counts.
     """
     port = turning_port(machine, at)
     given = to_si_array(speeds, "rad/s", "`speeds`")
@@ -123,13 +129,20 @@ def campbell(
     turning, fixed = _orders(gearing, at, int(harmonics))
 
     @functools.cache
-    def natural(speed: float) -> Floats:
-        return modes(machine, about={f"{port}.speed": speed}, states=states).frequencies_hz
+    def held(speed: float) -> HeldAtSpeed:
+        return HeldAtSpeed(machine, port, speed, states)
 
     grid = np.linspace(given.min(), given.max(), _POINTS)
     # At a standstill contacts may hold, and a machine has other modes than just above it.
     moving = np.where(grid == 0, 1e-6 * grid.sum() / _POINTS, grid).tolist()
-    frequencies, is_constant = _frequencies(machine.name, natural, moving)
+    samples = _samples(held, moving)
+    frequencies = _frequencies(machine.name, samples)
+
+    def frequency(mode: int, speed: float) -> float:
+        if len(samples) < _POINTS:
+            return float(np.interp(speed, moving, frequencies[:, mode]))
+        resonances = held(speed).resonances_hz
+        return float(resonances[mode]) if mode < len(resonances) else 0.0
 
     if further:
         turning[port] = _distinct([*turning.get(port, ()), *further])
@@ -142,36 +155,81 @@ def campbell(
         for block, own in turning.items()
         for order in own
         for mode, column in enumerate(frequencies.T)
-        for speed in _crossings(
-            grid if is_constant else np.array(moving), column, order, None if is_constant else natural, mode
-        )
+        for speed in _crossings(grid, moving, column, order, functools.partial(frequency, mode))
     ]
     found.sort(key=lambda critical: abs(critical.speed))
+    _warn_of_growth(samples, grid, [critical.speed for critical in found])
     return Campbell(machine.name, port, grid, frequencies, turning, fixed, found)
 
 
-def _frequencies(name: str, natural: Callable[[float], Floats], moving: list[float]) -> tuple[Floats, bool]:
-    """A row for each speed, and whether they are all the same, as judged at five of the speeds."""
-    probes = [natural(speed) for speed in moving[:: _POINTS // 4]]
-    if all(hz.shape == probes[0].shape and np.allclose(hz, probes[0], rtol=1e-9, atol=0) for hz in probes):
-        return np.tile(probes[0], (len(moving), 1)), True
-    if any(natural(speed).shape != probes[0].shape for speed in moving):
+def _samples(held: Callable[[float], HeldAtSpeed], speeds: list[float]) -> dict[int, HeldAtSpeed]:
+    """The machine at as many of the speeds as are needed, by their places. Five tell whether anything changes.
+
+    If only the damping does, and each speed is costly, more are taken only where the resonances move.
+    """
+    samples = {k: held(speeds[k]) for k in range(0, _POINTS, _POINTS // 4)}
+    first = samples[0]
+
+    def is_same(one: Floats, other: Floats, tolerance: float = _UNCHANGED) -> bool:
+        return one.shape == other.shape and np.allclose(one, other, rtol=tolerance, atol=0)
+
+    def refine(low: int, high: int) -> None:
+        if high - low > 1 and not is_same(samples[low].resonances_hz, samples[high].resonances_hz, SAME_FREQUENCY):
+            middle = (low + high) // 2
+            samples[middle] = held(speeds[middle])
+            refine(low, middle)
+            refine(middle, high)
+
+    has_same_modes = all(is_same(x.modes.frequencies_hz, first.modes.frequencies_hz) for x in samples.values())
+    if not has_same_modes or not (
+        first.is_costly or all(is_same(x.decay_rates, first.decay_rates) for x in samples.values())
+    ):
+        return dict(enumerate(map(held, speeds)))
+    for low, high in itertools.pairwise(list(samples)):
+        refine(low, high)
+    return dict(sorted(samples.items()))
+
+
+def _frequencies(name: str, samples: dict[int, HeldAtSpeed]) -> Floats:
+    """A row for each speed, on straight lines between the samples."""
+    if len({len(sample.modes.frequencies_hz) for sample in samples.values()}) > 1:
         raise MachineError(f"The number of modes of {name!r} changes with the speed. Give a narrower range.")
-    return np.array([natural(speed) for speed in moving]), False
+    rows = [sample.resonances_hz for sample in samples.values()]
+    table = np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
+    columns = [np.interp(range(_POINTS), list(samples), column) for column in table.T]
+    return np.reshape(columns, (-1, _POINTS)).T
 
 
 def _crossings(
-    grid: Floats, hz: Floats, order: float, exact: Callable[[float], Floats] | None, mode: int
+    grid: Floats, moving: list[float], hz: Floats, order: float, exact: Callable[[float], float]
 ) -> list[float]:
-    if exact is None:
+    """The speeds at which an order meets one mode, which has the frequencies `hz` at the speeds `moving`."""
+    if np.ptp(hz) <= _UNCHANGED * hz.max():
         speed = math.copysign(math.tau * hz[0] / order, grid.sum())
         return [speed] if speed and grid[0] <= speed <= grid[-1] else []
-    above = hz > order * np.abs(grid) / math.tau
+
+    def gap(speed: float) -> float:
+        return exact(speed) - order * abs(speed) / math.tau
+
+    above = hz > order * np.abs(moving) / math.tau
     rigid = hz <= 1e-3 * hz.max()
     changes = np.flatnonzero((above[:-1] != above[1:]) & ~rigid[:-1] & ~rigid[1:])
-    return [
-        brentq(lambda w: exact(w)[mode] - order * abs(w) / math.tau, grid[k], grid[k + 1], rtol=1e-12) for k in changes
-    ]
+    roots = [brentq(gap, moving[k], moving[k + 1], rtol=_UNCHANGED) for k in changes]
+    # Where a mode jumps across the order, as a damper takes hold, the two never meet.
+    return [speed for speed in roots if abs(gap(speed)) <= 2 * SAME_FREQUENCY * exact(speed)]
+
+
+def _warn_of_growth(samples: dict[int, HeldAtSpeed], grid: Floats, critical: list[float]) -> None:
+    """Of a vibration that excites itself at any speed, and of critical speeds at which the machine cannot stay."""
+    growing = {k: growth for k, sample in samples.items() if (growth := sample.growth) is not None}
+    nearest = {min(samples, key=lambda k: abs(grid[k] - speed)) for speed in critical}
+    if notable := [k for k, growth in growing.items() if growth.pole.imag or k in nearest]:
+        worst = max(notable, key=lambda k: (bool(growing[k].pole.imag), growing[k].pole.real))
+        linear = samples[worst].linear
+        warn(
+            f"{at_speeds(grid[list(growing)].tolist())} the machine is unstable: {growing[worst].described(linear)}. "
+            f"It can only pass through a critical speed there. {remedy_for_growth(linear)}"
+        )
 
 
 def _distinct(values: Sequence[float]) -> list[float]:
@@ -181,7 +239,7 @@ def _distinct(values: Sequence[float]) -> list[float]:
 def _gearing(machine: Machine, states: Mapping[str, str]) -> Gearing:
     layout = layout_of(machine)
     state = lasting_state(model_for(layout))
-    stated = {j: states[owner] for j, owner in enumerate(state.model.equations.owners) if owner in states}
+    stated = stated_contacts(state.program, states)
     locked = [j for j, word in stated.items() if word == "locked"]
     return Gearing(state, stated.keys() - locked, locked)
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._errors import MachineError, listing, suggestion, warn
+from ..._errors import MachineError, collected_warnings, listing, suggestion, warn
+from ..._formulas import partial
 from ..._stored import Stored
 from ..._types import Floats
 from ..._units import positive, to_si_array
@@ -17,8 +20,14 @@ from ...graph._equations import Equations
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ._campbell import turning_port
+from ._held_speed import HeldAtSpeed, at_speeds
 from ._measures import Spectrum
 from ._periodic import steady_period
+
+_SAME_AMPLITUDE = 0.01
+"""A section is not listed if its amplitude is within this part of one that is."""
+_UNBALANCED = 1e-3
+"""A speed is held if the torque that is added for it is above this part of the machine's own."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,6 +93,7 @@ def vibratory_torque(
     """The steady vibration at each of the mean `speeds` of `at`, found as by `periodic`.
 
     `signals` are by default the torques and forces of all elastic parts, or of the motors if there are none.
+    A part with mass along its length also has the signals of its worst sections.
     """
     port, e = turning_port(machine, at), model_for(layout_of(machine)).equations
     wanted = to_si_array(speeds, "rad/s", "`speeds`")
@@ -94,9 +104,11 @@ def vibratory_torque(
         e.signal(name)
     if not names:
         raise MachineError(f"{machine.name!r} has no elastic part and no motor. Name the `signals` to follow.")
-    solved, failures = [], {}
-    values: dict[str, list[tuple[float, float, float]]] = {name: [] for name in names}
-    spectra: dict[str, list[Spectrum]] = {name: [] for name in names}
+    sections = _sections(e, names) if signals is None else {}
+    followed = dict.fromkeys([*names, *(section for own in sections.values() for section in own)])
+    solved, held, failures = [], [], {}
+    values: dict[str, list[tuple[float, float, float]]] = {name: [] for name in followed}
+    spectra: dict[str, list[Spectrum]] = {name: [] for name in followed}
     for speed in wanted.tolist():
         try:
             run = steady_period(machine, at, speed, None)
@@ -104,6 +116,7 @@ def vibratory_torque(
             failures[speed] = str(error)
             continue
         solved.append(speed)
+        held += [speed] * (run._imbalance > _UNBALANCED)
         for name in values:
             values[name].append((run.amplitude(name), run.mean(name), run.peak(name)))
             spectra[name].append(run.harmonics(name, port))
@@ -112,8 +125,58 @@ def vibratory_torque(
         if not solved:
             raise MachineError(f"{where}: {next(iter(failures.values()))}")
         warn(f"{where} there is no result, and the vibration there may be the worst. {next(iter(failures.values()))}")
-    amplitudes, means, peaks = ({name: np.array(rows)[:, k] for name, rows in values.items()} for k in range(3))
+    _warn_of_motors(machine, port, e, held)
+    tables = {name: np.array(rows) for name, rows in values.items()}
+    shown = [each for name in names for each in _worst(name, sections.get(name, []), tables)]
+    amplitudes, means, peaks = ({name: tables[name][:, k] for name in shown} for k in range(3))
+    spectra = {name: spectra[name] for name in shown}
     return VibratoryTorque(machine.name, port, np.array(solved), amplitudes, means, peaks, failures, spectra)
+
+
+def _warn_of_motors(machine: Machine, port: str, e: Equations, held: list[float]) -> None:
+    """At the speeds that an added torque `held`, a motor may be on a part of its curve where it never runs."""
+    motors = [name for name, block in machine.blocks.items() if block.prime_mover]
+    if not any(e.motions[i].speed in x.free_symbols for name in motors for i, x in e.block_forces[name].items()):
+        return
+    exciting = {}
+    for speed in held:
+        # A machine with no linear model there, such as a sampled one, has its periodic state all the same.
+        with contextlib.suppress(MachineError), collected_warnings():
+            if names := HeldAtSpeed(machine, port, speed).exciting_motors():
+                exciting[speed] = names
+    if exciting:
+        warn(
+            f"{at_speeds(list(exciting))} the machine is held by an added torque, and the torque of "
+            f"{listing(name for names in exciting.values() for name in names)} rises with its speed, as past a "
+            "breakdown. That is a negative damper, so these amplitudes are not those of steady running. Set its supply "
+            "to suit each speed, or put a Motor with a constant torque in its place."
+        )
+
+
+def _sections(e: Equations, names: list[str]) -> dict[str, list[str]]:
+    """For the signal of each block whose load varies along it, the block's other signals of that kind."""
+    deflections = Counter(own.name.rpartition(".")[0] for own in e.states if own.position is not None)
+    sections = {}
+    for block, count in deflections.items():
+        speeds = [e.motions[i].speed for i in dict.fromkeys(e.block_motions[block].values()) if i is not None]
+        # With its mass spread along a spring, even one element has other loads at its ends.
+        is_spread = len(speeds) == 2 and partial(partial(e.kinetic[block], speeds[0]), speeds[1]) != 0
+        name = next((name for name in names if name.startswith(f"{block}.")), None)
+        if name is not None and (count > 1 or is_spread):
+            alike = (x for x in e.signals if x.startswith(f"{block}.") and e.signals[x].unit == e.signals[name].unit)
+            sections[name] = [x for x in alike if x != name]
+    return sections
+
+
+def _worst(name: str, sections: list[str], tables: dict[str, Floats]) -> list[str]:
+    """The signal, and as few of its `sections` as show the largest amplitude at every speed."""
+    shown = [name]
+    amplitudes = {each: tables[each][:, 0] for each in (name, *sections)}
+    largest = np.max([*amplitudes.values()], axis=0)
+    for k in np.argsort(-largest):
+        if largest[k] > (1 + _SAME_AMPLITUDE) * max(amplitudes[each][k] for each in shown):
+            shown.append(next(each for each in sections if amplitudes[each][k] == largest[k]))
+    return shown
 
 
 def _loads(machine: Machine, e: Equations) -> list[str]:

@@ -1,0 +1,82 @@
+"""Critical speeds and vibratory torques where damping, controllers and distributed mass matter."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import line
+from pytest import approx
+
+import machdyn as md
+from machdyn import blocks as b
+
+
+def damped_engine(damping):
+    return line(
+        b.Flywheel("ring", inertia=1.5),
+        b.Shaft("oil", stiffness=0, damping=damping),
+        b.PistonEngine("engine", inertia=3, orders=[2], amplitudes=[10]),
+        b.Shaft("crank", stiffness=1.2e5),
+        b.Motor("mains", speed=80),
+    )
+
+
+@pytest.mark.parametrize(("damping", "sign"), [(5, 1), (220, 1), (220, -1), (2e4, 1)])
+def test_a_viscous_damper_moves_the_critical_speed_to_the_peak(damping, sign):
+    s = 1j * np.linspace(100, 300, 4001)
+    receptance = 1 / (3 * s**2 + 1.2e5 + 1.5 * damping * s**2 / (1.5 * s + damping))
+    (critical,) = md.campbell(damped_engine(damping), "mains", (0, sign * 150)).critical_speeds
+    assert critical.speed == approx(sign * s[np.abs(receptance).argmax()].imag / 2, rel=0.015) and critical.mode == 1
+
+
+def test_a_speed_loop_gives_a_rigid_machine_a_critical_speed():
+    machine = line(b.Motor("m", inertia=2)).add(b.PID("c", kp=8, ki=800, setpoint=10))
+    machine.wire("m.speed", "c.measurement").wire("c", "m.torque")
+    (critical,) = md.campbell(machine, "m", (1, 50), orders=[1]).critical_speeds
+    assert (critical.speed, critical.mode) == (approx(20), 0)
+
+
+def test_a_damping_that_grows_with_the_speed_is_followed():
+    machine = line(b.Motor("m", inertia=0.04, torque=lambda speed: -0.2 * speed**2), b.Shaft("s", stiffness=200))
+    machine.chain("s.b", b.Flywheel("f", inertia=0.4))
+    (critical,) = md.campbell(machine, "m", (30, 90), orders=[0.5]).critical_speeds
+    slope = 0.4 * critical.speed
+    poles = np.roots([0.04 * 0.4, slope * 0.4, 200 * 0.44, 200 * slope])
+    assert critical.speed / 2 == approx(abs(poles[poles.imag.argmax()]), rel=1e-6)
+
+
+def train(motor):
+    ripple = b.Torque("ripple", torque=lambda angle: 2 * np.sin(angle))
+    return line(motor, b.Shaft("s", stiffness=700, damping=0.6), b.Load("fan", inertia=0.2), ripple)
+
+
+INDUCTION = b.InductionMotor("m", rated_power="4 kW", rated_speed="1440 rpm", inertia=0.1)
+
+
+def test_a_critical_speed_past_breakdown_is_named_once():
+    with pytest.warns(md.MachineWarning, match="unstable.*'m' rises with its speed") as said:
+        md.campbell(train(INDUCTION), "m", (50, 155))
+    assert len(said) == 1
+    assert md.campbell(train(INDUCTION), "m", (50, 90)).critical_speeds == []
+
+
+def test_a_motor_held_past_breakdown_is_named_at_those_speeds_only():
+    with pytest.warns(md.MachineWarning, match="At 102 rad/s.*added torque.*'m' rises"):
+        md.vibratory_torque(train(INDUCTION), "m", [102, 150])
+    md.vibratory_torque(train(b.DCMotor("m", constant=1, resistance=2, voltage=200, inertia=0.1)), "m", [102])
+
+
+def test_the_worst_section_of_a_shaft_is_shown():
+    """A standing wave between a held end and a free one, with its largest torque inside the shaft."""
+    machine = line(
+        b.Motor("m", speed=1),
+        b.Shaft("s", stiffness=1e4, inertia=1, damping=0.2, elements=10),
+        b.Torque("ripple", torque=md.sine(1, hz=40)),
+    )
+    wave = math.tau * 40 / 100
+    found = md.vibratory_torque(machine, "m", [50])
+    mean, worst = found.amplitudes
+    assert (mean, worst) == ("s.torque", "s.torque_4")
+    assert found[worst] == approx([1 / abs(math.cos(wave))], rel=0.02)
+    assert found[mean] == approx([abs(math.tan(wave)) / wave], rel=0.03)
+    assert list(md.vibratory_torque(machine, "m", [50], "s.torque").amplitudes) == ["s.torque"]
