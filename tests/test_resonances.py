@@ -67,16 +67,16 @@ def test_a_motor_held_past_breakdown_is_named_at_those_speeds_only():
 
 
 def test_the_worst_section_of_a_shaft_is_shown():
-    """A standing wave between a held end and a free one, with its largest torque inside the shaft."""
+    """A standing wave between a free end and a driven one, with its largest torque inside the shaft."""
     machine = line(
-        b.Motor("m", speed=1),
+        b.Motor("m"),
         b.Shaft("s", stiffness=1e4, inertia=1, damping=0.2, elements=10),
         b.Torque("ripple", torque=md.sine(1, hz=40)),
     )
     wave = math.tau * 40 / 100
     found = md.vibratory_torque(machine, "m", [50])
     mean, worst = found.amplitudes
-    assert (mean, worst) == ("s.torque", "s.torque_4")
-    assert found[worst] == approx([1 / abs(math.cos(wave))], rel=0.02)
-    assert found[mean] == approx([abs(math.tan(wave)) / wave], rel=0.03)
+    assert (mean, worst) == ("s.torque", "s.torque_7")
+    assert found[worst] == approx([1 / math.sin(wave)], rel=0.02)
+    assert found[mean] == approx([math.tan(wave / 2) / wave], rel=0.03)
     assert list(md.vibratory_torque(machine, "m", [50], "s.torque").amplitudes) == ["s.torque"]
