@@ -139,6 +139,19 @@ def test_a_position_may_take_over_where_a_speed_has_left_the_body():
         md.simulate(machine, md.Cycle(out, md.Phase("stay", 1, {"floor.position": 1e-7})))
 
 
+@pytest.mark.parametrize("rtol", [1e-9, 1e-4])
+def test_moves_that_return_to_a_position_are_no_jump(rtol):
+    cycle = md.Cycle(
+        md.Phase("out", 2, {"table.position": md.move(0.3, 1, 2, jerk=30)}),
+        md.Phase("shake", 1, {"table.position": 0.3 + md.sine(0.01, hz=5)}),
+        md.Phase("back", 2, {"table.position": md.move(-0.3, 1, 2)}),
+        md.Phase("home", 1, {"table.position": 0}),
+        repeat=3,
+    )
+    run = md.simulate(md.Machine().chain(b.BaseMotion("table"), b.Mass("part", mass=1)), cycle, rtol=rtol)
+    assert run["part.position"][-1] == pytest.approx(0, abs=rtol)
+
+
 @pytest.mark.parametrize("elements", [1, 3])
 @pytest.mark.parametrize("driven", ["left", "right"])
 def test_no_torque_crosses_an_open_gap(elements, driven):

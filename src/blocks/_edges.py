@@ -20,8 +20,9 @@ from .._formulas import EDGE, is_fractional
 from .._types import Expr
 from ._statement import TIME, ZERO, Motion, Statement
 
-_CREEP = 1e-12
-"""In m/s or rad/s. A root of a speed is rounded off below this, since no step can follow it to rest."""
+_CREEP_TURNING, _CREEP_SLIDING = 1e-7, 1e-9
+"""In rad/s and m/s. A root of a speed is rounded off below this, since no step can follow it to rest. Each is ten times
+the error that a step may make at a high speed."""
 _ROUNDING = 1e-14
 """Of the terms of a guard: a few dozen roundings."""
 _NOT_REAL = (type(se.zoo), type(se.nan), type(se.I), type(se.I * 0.5), type(se.I * 2))
@@ -47,17 +48,17 @@ def _is_zero(expression: Expr) -> bool:
     return bool(expression == 0)
 
 
-def extend_past_guards(statement: Statement, ports: Iterable[Motion], overruns: Iterable[Expr]) -> None:
+def extend_past_guards(statement: Statement, ports: Iterable[Motion], overruns: Iterable[Expr], slides: bool) -> None:
     """Rewrite all that a block has stated. Each of the further `overruns` is above zero only past an event."""
-    extension = _Extension(statement, list(ports), list(overruns))
+    extension = _Extension(statement, list(ports), list(overruns), _CREEP_SLIDING if slides else _CREEP_TURNING)
     for field in fields(statement):
         if field.compare:
             setattr(statement, field.name, extension.of_records(getattr(statement, field.name)))
 
 
 class _Extension:
-    def __init__(self, statement: Statement, ports: list[Motion], overruns: list[Expr]) -> None:
-        self._statement, self._ports = statement, ports
+    def __init__(self, statement: Statement, ports: list[Motion], overruns: list[Expr], creep: float) -> None:
+        self._statement, self._ports, self._creeping_speed = statement, ports, se.Float(creep)
         contacts = [(c.friction, c.slip) for c in statement.constraints if c.friction is not None]
         self._overruns = [*overruns, *(-laws.direction * slip for laws, slip in contacts)]
         self._overruns += [(1 - 2 * x.flag) * x.argument for x in statement.switches if x.complaint is None]
@@ -135,7 +136,7 @@ class _Extension:
         if not moving <= speeds or not zero_at_rest(base, self._statement, self._ports):
             return ZERO
         first = min(moving, key=str)
-        creep = base.xreplace(dict.fromkeys(moving, ZERO) | {first: se.Float(_CREEP)})
+        creep = base.xreplace(dict.fromkeys(moving, ZERO) | {first: self._creeping_speed})
         return abs(creep) if creep.is_Number else _as_choice(se.Abs, [creep])
 
 

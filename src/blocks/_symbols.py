@@ -168,5 +168,5 @@ def trace_block(block: Block, around: Surroundings, stand_in: Any = None) -> Sta
         ) from error
     used = [(key, declared) for key, declared in block._inputs().items() if key in symbols._known]
     physics._statement.readings += [(key, symbols._known[key], declared.unit) for key, declared in used]
-    extend_past_guards(physics._statement, ports.values(), physics._overruns)
+    extend_past_guards(physics._statement, ports.values(), physics._overruns, slides=bool(block.translating))
     return physics._statement

@@ -48,12 +48,12 @@ def remember(state: State) -> None:
     """Keep the present, to compare it with what an event makes of it."""
     program = state.program
     if program.position_drives or program.equations.steering:
-        state.inputs.before_event = state.memory[: len(program.arguments)].copy()
+        state.inputs.history.before_event = state.memory[: len(program.arguments)].copy()
 
 
 def before_event(state: State) -> Floats | None:
     """What was remembered, unless an analysis has since put the machine somewhere else."""
-    before, motion = state.inputs.before_event, slice(state.program.speed_cells.stop)
+    before, motion = state.inputs.history.before_event, slice(state.program.speed_cells.stop)
     return before if before is not None and np.array_equal(before[motion], state.memory[motion]) else None
 
 
@@ -63,16 +63,20 @@ def check_positions(state: State, before: Floats | None) -> None:
     if not (watched := _watched(program)).constraints:
         return
     errors, travels = program.position_errors(memory)[watched.constraints], watched.travels(memory)
-    sizes = np.fmax(watched.target_sizes(memory), travels)
-    paces = memory[program.gearing.of_constraints][watched.constraints]
+    history, paces = state.inputs.history, memory[program.gearing.of_constraints][watched.constraints]
+    history.position_sizes = np.fmax(history.position_sizes, np.fmax(watched.target_sizes(memory), travels))
     # Near zero, all of a position may be the error of its integration.
-    allowed = _ROUNDING * sizes + _DRIFT * travels + np.minimum(_DRIFT * paces, travels)
-    jumps = errors
+    jumps, drifts = errors, _DRIFT * travels + np.minimum(_DRIFT * paces, travels)
     if before is not None:
-        was_held = program.whens(before)[watched.constraints] > 0.5
-        changes = errors - program.position_errors(before)[watched.constraints]
+        was_held, old = program.whens(before)[watched.constraints] > 0.5, program.position_errors(before)
+        changes = errors - old[watched.constraints]
         jumps = np.where(was_held & (np.abs(changes) < np.abs(errors)), changes, errors)
-        allowed = np.where(was_held, _ROUNDING * np.fmax(sizes, watched.target_sizes(before)), allowed)
+        drifts = np.where(was_held, history.position_drifts, drifts)
+        takes_over = ~was_held & (program.whens(memory)[watched.constraints] > 0.5)
+        # A move that sets out from the present position takes the drift so far into its target.
+        taken_up = np.fmax(np.abs(old[watched.constraints]) - np.abs(errors), 0.0)
+        history.position_drifts = history.position_drifts + was_held * taken_up + takes_over * drifts
+    allowed = _ROUNDING * history.position_sizes + drifts
     for j, jump, most in zip(watched.constraints, jumps.tolist(), allowed.tolist(), strict=True):
         if state.modes[j] is Mode.HELD and abs(jump) > most:
             raise MachineError(
@@ -95,8 +99,8 @@ def book_energies(state: State, before: Floats | None) -> None:
     for block in blocks:
         state.memory[accounts[block, "supplied"]] += gains[block]
         old, new = (_kinetic(program, block)(memory).item() for memory in (before, after))
-        if abs(new - old) > _ROUNDING * old and block not in state.inputs.jumped_inertias:
-            state.inputs.jumped_inertias |= {block}
+        if abs(new - old) > _ROUNDING * old and block not in state.inputs.history.jumped_inertias:
+            state.inputs.history.jumped_inertias |= {block}
             warn(
                 f"At t = {state.time:.6g} s: The inertia of {block!r} jumps while it moves. What joins or leaves is "
                 "taken to have its speed, and that energy counts as supplied. To pick up a body at rest, use a Clutch."

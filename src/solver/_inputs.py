@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -37,6 +38,18 @@ class _Piece(NamedTuple):
     terms: tuple[tuple[float, ...], ...] = ()
 
 
+@dataclass
+class History:
+    """What a run has seen so far, by which it tells a jump from rounding. Values are replaced, never changed."""
+
+    before_event: Floats | None = None
+    """The arguments as they stood before the inputs last had a chance to jump."""
+    position_sizes: Floats | float = 0.0
+    position_drifts: Floats | float = 0.0
+    """For each position that follows an input: its largest size, and the error of integration in its target."""
+    jumped_inertias: frozenset[str] = frozenset()
+
+
 class Inputs:
     """It starts with the blocks' own values, which it also writes to the `memory`."""
 
@@ -59,9 +72,7 @@ class Inputs:
         """The cells of the inputs that change between the present breakpoints."""
         self._slots: dict[str, _Slot] = {}
         self.shortest_period = math.inf
-        self.before_event: Floats | None = None
-        """The arguments as they stood before the inputs last had a chance to jump."""
-        self.jumped_inertias: frozenset[str] = frozenset()
+        self.history = History()
         for block in layout.blocks.values():
             declared = block._inputs()
             names = {key: f"{block.name}.{key}" for key in declared}
@@ -83,6 +94,7 @@ class Inputs:
         other.__dict__ = self.__dict__.copy()
         other.profiles, other._pieces, other._terms = self.profiles.copy(), self._pieces.copy(), None
         other.unset, other.follows_formula = self.unset.copy(), self.follows_formula.copy()
+        other.history = replace(self.history)
         return other
 
     def declaration(self, name: str) -> Input:
