@@ -77,6 +77,12 @@ def test_a_load_that_overpowers_a_motor_warns_and_one_that_drives_a_generator_do
         assert md.linearize(machine(False)).operating_point["m.speed"] == approx(10 * way)
 
 
+def test_a_dc_motor_that_brakes_above_its_free_speed_is_no_stall():
+    motor = b.DCMotor("m", constant=0.5, resistance=2, inductance=0.01, voltage=20, inertia=0.1)
+    point = md.linearize(line(motor, b.Torque("weight", torque=1))).operating_point
+    assert point["m.speed"] == approx((20 + 2 * 1 / 0.5) / 0.5)
+
+
 def test_a_speed_loop_lowers_its_load_without_a_warning():
     machine = winch(b.Motor("m", inertia=0.02), 60).add(b.PID("loop", kp=0.01, ki=2, setpoint=-40))
     machine.wire("m.speed", "loop.measurement").wire("loop", "m.torque")

@@ -65,6 +65,10 @@ class Equilibrium:
         self._slips: dict[int, float] = {}
         self._speeds: Row = {}
         self._reversals = 0
+        self._locks = False
+        """Whether the latest round failed only for the way that power flows through the gears."""
+        self.guess: Row = {}
+        """The speeds from which the motions that turn start, if not from rest."""
 
     def freedom(self) -> Freedom:
         return freedom_of(self._point, self.demands, self.locked(), self.ties)
@@ -108,15 +112,15 @@ class Equilibrium:
             self.pinned |= set(freedom.turning)
         forward = forward_motion(point, freedom, self.locked())
         modes = dict.fromkeys(range(len(rows)), Mode.OFF) | dict.fromkeys(freedom.held, Mode.HELD)
-        idle = set()
+        idle, speeds = set(), freedom.speeds if self.pinned else self.guess | freedom.speeds
         for j in point.program.contacts:
             if modes[j] is Mode.OFF and self.demands.stated.get(j) != "released":
-                slip = self._slips.get(j) or along(rows[j], freedom.speeds)
+                slip = self._slips.get(j) or along(rows[j], speeds)
                 modes[j] = point.sliding(j, slip or self._loosened.get(j) or along(rows[j], forward))
                 if not self._active[j] or not (slip or (self._may_turn and freedom.can_turn(rows[j]))):
                     idle.add(j)
         point.set_modes(modes)
-        point.memory[point.program.speeds] = [freedom.speeds.get(i, 0.0) for i in range(len(point.names))]
+        point.memory[point.program.speeds] = [speeds.get(i, 0.0) for i in range(len(point.names))]
         guess_switches(point.state)
 
         pinned = [i for i in freedom.turning if i in self.pinned]
@@ -148,12 +152,14 @@ class Equilibrium:
         """
         start = balance.start(forward)
         outcome = settle(balance, start, self.is_near)
+        self._locks = False
         if outcome.settled or not self._point.sliding_meshes():
             return outcome
         with balance.driven_forward():
             near = settle(balance, start)
         if near.settled and (second := settle(balance, near.unknowns, near=True)).settled:
             return second
+        self._locks = near.settled
         balance.move(outcome.unknowns)
         return outcome
 
@@ -192,6 +198,12 @@ class Equilibrium:
             self.frozen.add(winding[0])
         elif turning:
             self.pinned.update(turning)
+        elif self._locks or (point.sliding_meshes() and not self.ties):
+            raise NoEquilibrium(
+                "The train locks: no torques agree with the losses in "
+                f"{listing(point.owners[j] for j in point.sliding_meshes())} when it is driven from this side. "
+                "Drive it from the other side, or raise those efficiencies."
+            )
         else:
             tied = sorted({i for row in self.ties for i in row})
             names = [point.names[i] for i in tied] or point.names

@@ -106,10 +106,15 @@ def forward_motion(point: Point, freedom: Freedom, locked: Collection[int]) -> R
     return point.mobility(locked, {}).forward(commands, starting_efforts(point))
 
 
-def starting_efforts(point: Point) -> Row:
-    """What the drives exert at rest. Without motors, any block that supplies power is a drive."""
+def starting_efforts(point: Point, afresh: bool = False) -> Row:
+    """What the drives exert at rest; `afresh`, with their own states as they start too.
+
+    Without motors, any block that supplies power is a drive.
+    """
     drives = point.motors() or [block for block, account in point.model.equations.powers if account == "supplied"]
-    return point.efforts(drives, _at_rest(point))
+    memory, own = _at_rest(point), list(point.own_states if afresh else ())
+    memory[own] = point.model.memory[own]
+    return point.efforts(drives, memory)
 
 
 def position_ties(point: Point) -> list[Row]:
