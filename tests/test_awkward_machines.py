@@ -223,3 +223,44 @@ def test_a_fractional_power_sets_off_anew_after_a_switch():
     load = b.Load("c", torque=lambda angle: 100 * max(math.sin(angle), 0) ** 0.75)
     run = md.simulate(line(b.Motor("m", speed=10), load), math.tau / 10, method="stiff")
     assert run.energy.useful == approx(100 * math.sqrt(math.pi) * math.gamma(0.875) / math.gamma(1.375))
+
+
+@pytest.mark.parametrize("stroke", [1e-2, 1e-5, 1e-8])
+def test_a_stop_is_met_on_time_however_short_the_stroke(stroke):
+    run = md.simulate(line(b.Mass("m", mass=1), b.LinearStop("stop", upper=stroke)), 2, {"m.speed": stroke})
+    assert next(event.time for event in run.events if event.kind == "impact") == approx(1, rel=1e-7)
+
+
+def test_where_only_rounding_does_work_a_run_is_short_and_quiet():
+    """The elastic gear beside the worm is never loaded."""
+    machine = line(b.Motor("m", speed=md.sine(2.7, hz=1.3)), b.WormGear("worm", speed_ratio=0.0467, efficiency=0.27))
+    machine.chain("worm.b", b.Gear("beside", speed_ratio=1 / 0.0467, stiffness=1e3, damping=1e-2), "m")
+    assert len(md.simulate(machine, 1).time) < 10_000
+
+
+def beside_a_spindle(inertia):
+    """A torque turns a wheel against its friction for a moment, beside a light spindle at 1000 rad/s."""
+    push = b.Torque("push", torque=md.pulse(2, at=0.1, duration=0.1))
+    machine = line(push, b.Flywheel("wheel", inertia=inertia), b.Friction("rub", torque=1))
+    machine.chain(b.Motor("idle", torque=0), b.Flywheel("spindle", inertia=1e-9))
+    return md.simulate(machine, 1, {"spindle.speed": 1e3})
+
+
+def test_a_heavy_body_at_speeds_that_all_but_count_as_none_is_pointed_out():
+    assert final(beside_a_spindle(1), "wheel.angle") == approx(0.01)
+    with pytest.warns(md.MachineWarning, match="moves about 10 decades more slowly"):
+        beside_a_spindle(1e6)
+
+
+def test_a_run_that_stops_names_a_contrast_that_it_cannot_resolve():
+    relay = b.Torque("relay", torque=lambda speed: 1 if speed < 1 else -1)
+    machine = line(relay, b.Flywheel("light", inertia=1e-6))
+    machine.chain(b.Motor("idle", torque=0), b.Flywheel("heavy", inertia=1e6))
+    with pytest.raises(md.SimulationError, match="inertias span about 12 decades"):
+        md.simulate(machine, 1)
+
+
+def test_scipy_places_an_event_of_a_very_short_run():
+    machine = line(b.Flywheel("f", inertia=1e-12), b.Friction("rub", torque=3))
+    run = md.simulate(machine, 1e-12, {"f.speed": 1}, backend="scipy")
+    assert events(run, "rub")[-1] == (approx(1e-12 / 3, rel=1e-8, abs=0), "stick")

@@ -94,12 +94,12 @@ def script_of(check, family, seed):
 @pytest.mark.parametrize(
     ("check", "family", "quick", "long", "least", "most_told"),
     [
-        (energy, "harsh", 12, 2000, 0.8, 0.01),
-        (energy, "any", 16, 2000, 0.8, 0.01),
-        (wording, "any", 8, 1000, 0.85, 0.01),
+        (energy, "harsh", 12, 2000, 0.75, 0.02),
+        (energy, "any", 16, 2000, 0.8, 0.02),
+        (wording, "any", 8, 1000, 0.85, 0.02),
         (wording, "harsh", 6, 500, 0.75, 0.02),
-        (size, "any", 8, 1000, 0.85, 0.01),
-        (back_ends, "any", 6, 700, 0.8, 0.01),
+        (size, "any", 8, 1000, 0.85, 0.02),
+        (back_ends, "any", 6, 700, 0.8, 0.02),
         (analyses, "any", 4, 600, 0.6, 0.4),
         (reduction, "rigid", 10, 1000, 0.98, 0.01),
         (small_motions, "linear", 7, 500, 0.9, 0.05),

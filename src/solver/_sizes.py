@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import symengine as se
 
@@ -14,6 +14,8 @@ from ._gearing import Gearing
 
 PRESENT_SIZES = se.symbols("present_speed_size present_force_size present_acceleration_size")
 """The largest of each in a run, the present included, and each referred to the pace 1."""
+_SMALL_PLACE = 1e-3
+"""In rad or m. A place nearer to zero is resolved in proportion, down to the cube of this, which stands for zero."""
 
 
 def sizes_of(cells: Cells, gearing: Gearing, guards: Sequence[Expr]) -> list[Expr]:
@@ -33,7 +35,32 @@ def sizes_of(cells: Cells, gearing: Gearing, guards: Sequence[Expr]) -> list[Exp
     size |= {symbol: abs(symbol) + force for symbol in cells.symbols_at(cells.loops)}
     for value, rate, _, amplitude in map(input_symbols, e.inputs):
         size[value] = abs(value) + abs(rate) * size[TIME] + amplitude
-    return [se.Add(*(abs(partial(guard, s)) * size[s] for s in guard.free_symbols if s in size)) for guard in guards]
+    paces = {motion.position: at[cell] for motion, cell in zip(e.motions, cells.paces, strict=False)}
+    parameters = cells.symbols_at(cells.parameters)
+
+    def size_of(guard: Expr) -> Expr:
+        own = size
+        if (part := _clearance(guard, paces, parameters)) is not None:
+            own = {q: part * paces[q] + abs(q) / 1000 for q in guard.free_symbols & paces.keys()}
+        return se.Add(*(abs(partial(guard, s)) * own[s] for s in guard.free_symbols if s in own))
+
+    return [size_of(guard) for guard in guards]
+
+
+def _clearance(guard: Expr, paces: Mapping[Expr, Expr], parameters: set[Expr]) -> Expr:
+    """For the distance to a fixed place, such as a stop: the part of their usual size that positions have in it.
+
+    A place that is microns from zero is then found as well as one that is millimeters from it. None for other guards.
+    """
+    moving = guard.free_symbols - parameters
+    if not moving or not moving <= paces.keys():
+        return None
+    slopes = {q: partial(guard, q) for q in moving}
+    place = abs(guard.xreplace(dict.fromkeys(moving, ZERO)))
+    if place == 0 or not all(slope.free_symbols <= parameters for slope in slopes.values()):
+        return None
+    part = place / (_SMALL_PLACE * se.Add(*(abs(slope) * paces[q] for q, slope in slopes.items())))
+    return se.Piecewise((part, se.And(part > _SMALL_PLACE**2, part < 1)), (1, True))
 
 
 def force_terms(cells: Cells, gearing: Gearing) -> tuple[list[Expr], list[Expr], list[Expr]]:

@@ -25,7 +25,7 @@ _ROUNDING = 1e-15
 _STILL = 1e-13
 """Of the largest speed. Rounding alone may move a body that is held at up to this."""
 _SLIPS = ("stick", "slip", "reverse")
-_WIDE = 1e9
+_WIDE = 1e8
 """Inertias or stiffnesses that span this much leave the small ones too few digits."""
 
 
