@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import symengine as se
@@ -13,12 +12,15 @@ import symengine as se
 from ._errors import MachineError
 from ._formulas import Formula, argument_unit
 from ._laws import Table, Use
-from ._types import Expr
+from ._quadrature import AT_ZERO, breakpoints, mean_rule
+from ._types import Expr, Floats
 
 _MOST_TURNS = 12
-_CELLS, _MOST_CELLS = 89, 100_000
-"""To a turn at first, and in all. Each is halved further where a switch or a table's corner falls in it."""
-_GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
+_CELLS, _PIECES = 359, 47
+"""To a turn: in the scan for breakpoints, and at least in the integral. No usual ripple keeps step with a prime."""
+_TOLERANCE = 1e-6
+_ROUNDING = 1e-12
+"""A mean that is so small a part of the formula's size is zero."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -32,11 +34,10 @@ def mean_over_turn(source: Formula | Table, use: Use, limits: tuple[float, float
         over, span, start = source.over, curve.period, curve.breaks[0]
         value = se.Symbol("table 0")
         source, curves = Formula((over,), value), {value: (se.Symbol(over), curve)}
-        corners = {x - start for x in curve.breaks}
     else:
         if (period := source.period or _period(source)) is None or period[0] == "time":
             return None
-        (over, span), start, corners = period, 0.0, set()
+        (over, span), start = period, 0.0
         curves = {symbol: (x, table._curve(None, Use(use.owner, None))) for symbol, x, table in source.tables}
     formula, angle = source, se.Symbol(over)
     others = tuple(name for name in formula.arguments if name != over)
@@ -50,67 +51,60 @@ def mean_over_turn(source: Formula | Table, use: Use, limits: tuple[float, float
     if formula.opaque is not None and others:
         return None
 
-    @functools.cache
-    def at(x: float) -> tuple[Expr, tuple[int, ...]]:
-        """The value, and the pieces and branches that give it."""
-        values, branches = {angle: se.Float(start + x)}, []
-        for symbol, (argument, curve) in curves.items():
-            if symbol in swept:
-                place = float(argument.xreplace(values))
-                values[symbol] = se.Float(curve.piece(place)[0][0, 0.0].real)
-                branches.append(curve.locate(place))
-        for flag, condition in formula.switches:
-            if flag in swept:
-                branches.append(int(float(condition.xreplace(values)) > 0))
-                values[flag] = se.Integer(branches[-1])
-        value = se.Float(formula.at([x])) if formula.opaque else formula.expression.xreplace(values)
-        return value if value.free_symbols else se.Float(min(max(float(value), limits[0]), limits[1])), tuple(branches)
+    tables = {symbol: table for symbol, table in curves.items() if symbol in swept}
+    conditions = {flag: condition for flag, condition in formula.switches if flag in swept}
 
-    def parts(left: float, right: float) -> Iterator[Expr]:
-        width = right - left
-        if width > 1e-11 * span and at(left + 1e-13 * span)[1] != at(right - 1e-13 * span)[1]:
-            yield from (*parts(left, left + width / 2), *parts(left + width / 2, right))
-        else:
-            yield from (se.expand(at(left + k * width)[0] * (width / 2 / span)) for k in _GAUSS)
+    def place(x: float) -> tuple[dict[Expr, Expr], Floats]:
+        """The angle, the tables and the flags there, and the arguments of the latter two."""
+        values, arguments = {angle: se.Float(x)}, []
+        for symbol, (argument, curve) in tables.items():
+            arguments.append(float(argument.xreplace(values)))
+            values[symbol] = se.Float(curve.piece(arguments[-1])[0][0, 0.0].real)
+        for flag, condition in conditions.items():
+            arguments.append(float(condition.xreplace(values)))
+            values[flag] = se.Integer(int(arguments[-1] > 0))
+        return values, np.array(arguments)
 
-    def terms(cells: int) -> list[Expr]:
-        edges = sorted({span * k / cells for k in range(cells + 1)} | corners)
-        return [part for left, right in itertools.pairwise(edges) for part in parts(left, right)]
+    def term(x: float) -> _Term:
+        value = se.Float(formula.at([x])) if formula.opaque else formula.expression.xreplace(place(x)[0])
+        value = value if value.free_symbols else se.Float(min(max(float(value), limits[0]), limits[1]))
+        return _Term(value, _samples(value))
 
-    cells = _CELLS * min(_MOST_TURNS, math.ceil(span / math.tau))
-    # The jumps of a function that was not traced cannot be located.
-    cells, tolerance = (20 * cells, 1e-3) if formula.opaque else (cells, 1e-6)
-    total = _converged(terms, cells, tolerance, use.owner)
+    end, turns = start + span, min(_MOST_TURNS, math.ceil(span / math.tau))
+    levels = [*(curve for _, curve in tables.values()), *[AT_ZERO] * len(conditions)]
+    # The scan stays within the period, beyond which a repeating formula need not be defined.
+    edges = breakpoints(lambda x: place(min(max(x, start), end))[1], levels, start, end, _CELLS * turns)
+    rule = mean_rule(term, edges, span / (_PIECES * turns), _TOLERANCE)
+    if not rule.converged:
+        raise MachineError(
+            f"The formula for {use.owner} changes too sharply for its mean over a turn to be found. Give it as an "
+            "md.table with a `period`, or give its mean."
+        )
+    terms = [se.expand(each.value * weight) for each, weight in zip(rule.samples, rule.weights.tolist(), strict=True)]
+    total = se.Add(*terms)
+    size = rule.weights @ [each.sizes[0] for each in rule.samples]
+    if not total.free_symbols and abs(float(total)) <= _ROUNDING * size:
+        total = se.Integer(0)
     switches = tuple(switch for switch in formula.switches if switch[0] not in swept)
     return Formula(others, total, switches, tables=tuple(table for table in formula.tables if table[0] not in swept))
 
 
-def _converged(terms: Callable[[int], list[Expr]], cells: int, tolerance: float, owner: str) -> Expr:
-    """The sum of the terms, in ever more cells until two sums agree.
+class _Term(NamedTuple):
+    value: Expr
+    checked: list[Floats]
+    guards: Floats = np.empty(0)
 
-    The counts have no large common factor, so no ripple keeps step with the cells of both.
-    """
-    last = None
-    while cells <= _MOST_CELLS:
-        found = terms(cells)
-        samples = np.array([_samples(term) for term in found])
-        sums, sizes = samples.sum(axis=0), np.abs(samples).sum(axis=0)
-        if last is not None and not (np.abs(sums - last) > tolerance * sizes).any():
-            total = se.Add(*found)
-            return total if total.free_symbols or abs(sums[0]) > 1e-12 * sizes[0] else se.Integer(0)
-        last, cells = sums, 2 * cells + 3
-    raise MachineError(
-        f"The formula for {owner} changes too sharply for its mean over a turn to be found. Give it as an md.table "
-        "with a `period`, or give its mean."
-    )
+    @property
+    def sizes(self) -> list[float]:
+        return [abs(value.item()) for value in self.checked]
 
 
-def _samples(term: Expr) -> list[complex]:
-    """With its other arguments at two values, for which each flag is once off and once on. NaN where it has none."""
+def _samples(term: Expr) -> list[Floats]:
+    """With its other arguments at two values, for which each flag is once off and once on. Zero where it has none."""
     if not term.free_symbols:
-        return [float(term)] * 2
+        return [np.array([float(term)])] * 2
     values = (term.xreplace(dict.fromkeys(term.free_symbols, se.Float(x))).n() for x in (0.3, 1.7))
-    return [complex(value) if value.is_finite else math.nan for value in values]
+    return [np.nan_to_num([complex(value).real if value.is_finite else 0.0]) for value in values]
 
 
 def _period(formula: Formula) -> tuple[str, float] | None:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import machdyn as md
 from machdyn import blocks as b
-from machdyn.models import conveyor, hoist, punch_press, sheet_cutter
+from machdyn.models import conveyor, hoist, sheet_cutter
 
 METRIC_HP = 735.5
 RATED, SYNCHRONOUS = 7500 / (1450 * RPM), 1500 * RPM
@@ -205,7 +205,7 @@ def test_a_search_finds_its_way_out_of_a_stall():
 
 
 PLAIN = line(b.Motor("motor", speed=10), b.Gear("gear", teeth=(20, 40)), b.Load("load", torque=3))
-CUT = md.table([0, 3], [0, 9], over="angle", period="1 turn")
+CUT = md.table([0, 3], [0, 9], over="angle")
 
 
 @pytest.mark.parametrize(
@@ -219,7 +219,6 @@ CUT = md.table([0, 3], [0, 9], over="angle", period="1 turn")
         (line(falling(), b.Clutch("c", torque=10), b.Load("load", torque=30)), {}, "'c' slips.*stalls"),
         (line(falling(), b.Load("load", torque=CUT)), {}, "'load' change.*periodic"),
         (line(b.Motor("motor", speed=1), b.Shaft("spring", stiffness=1), "ground"), {}, "'spring' change"),
-        (punch_press.machine, {"settings": {"clutch.engage": 1, "brake.engage": 0}}, "periodic"),
         (PLAIN, {"settings": {"motor.speed": 5 + md.sine(1, hz=1)}}, "motor.speed never stops"),
         (line(induction(), b.Load("load")), {"at": "load", "speed": 5}, "no motor .* takes a speed"),
         (line(b.Servo("m", max_torque=1), b.Friction("f", viscous=1)), {"at": "f", "speed": 5}, "'m' cannot bring"),

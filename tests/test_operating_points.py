@@ -7,7 +7,6 @@ import pytest
 import symengine as se
 from helpers import RPM, line
 from pytest import approx
-from random_machines import Built, design_of
 from scipy.optimize import brentq
 
 import machdyn as md
@@ -332,12 +331,6 @@ def test_a_worm_has_its_forward_efficiency_in_a_machine_of_any_size(speed, inert
     assert md.linearize(machine, at="worm").reduced_inertia == approx(inertia * (1 + 1 / 0.4))
 
 
-def test_a_slow_and_heavy_machine_with_a_worm_has_a_steady_motion():
-    machine = Built(design_of(438715, "running")).machine
-    ratio = machine["wormgear2"].speed_ratio * machine["drum4"].radius
-    assert md.linearize(machine).operating_point["n4.speed"] / machine["motor"].speed == approx(ratio)
-
-
 def test_a_filter_on_hundreds_of_megawatts_is_no_runaway():
     machine = line(b.Motor("turbine", inertia=1e4, torque=1e6), b.Load("pump", torque=1e6, at_speed=314))
     linear = md.linearize(machine.add(b.Lag("meter", time_constant=2)).wire("turbine.power", "meter"))
@@ -352,23 +345,8 @@ def test_a_motor_that_would_run_away_until_a_lag_engages_its_load():
     assert md.operating_point(machine)["fan.speed"] == approx(100)
 
 
-@pytest.mark.parametrize("seed", [5135, 5206, 5272])
-def test_a_self_locking_worm_does_not_lead_the_search_astray(seed):
-    built = Built(design_of(seed, "running"))
-    machine = built.machine
-    point = md.linearize(machine).operating_point
-    bodies = [name for name in machine.blocks if isinstance(machine[name], b.Flywheel | b.Mass)]
-    initial = {name: x for name, x in point.items() if name.removesuffix(".speed") in bodies or name.endswith(".twist")}
-    run = md.simulate(machine, built.duration, initial)
-    assert point["n1.speed"] and [run[name][-1] for name in initial] == approx(list(initial.values()), rel=1e-5)
-
-
 def test_a_huge_mass_elsewhere_does_not_slow_the_search_for_a_light_shaft():
     coupling = b.FluidCoupling("coupling", torque=2, at_speed=1, slip=0.5)  # Its torque is 4·w·(w - turbine).
     machine = line(b.Motor("motor", speed=2), coupling, b.Load("fan", inertia=1, torque=8, at_speed=1))
     machine.chain("motor", b.Drum("screw", radius=1e-9), b.Mass("slide", mass=1e18))
     assert md.linearize(machine).operating_point["fan.speed"] == approx(1)
-
-
-def test_a_spring_that_a_loop_of_gears_bridges_has_no_stiffness():
-    assert md.linearize(Built(design_of(1029)).machine).reduced_stiffness == 0

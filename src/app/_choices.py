@@ -9,7 +9,6 @@ import numpy as np
 from .._errors import MachineError
 from .._laws import Law, Use, bind
 from .._profiles import frequencies, lasting, settled
-from .._types import Floats
 from ..analysis.simulation._cycle import Cycle
 from ..analysis.simulation._run import Run
 from ..analysis.simulation._settings import checked_settings
@@ -19,10 +18,8 @@ from ..blocks._wording import worded
 from ..display._summary import Summary
 from ..geometry._cam_profiles import CamProfile
 from ..graph._known_units import stated_unit
-from ..graph._layout import find_block, find_input, find_port, is_translating
+from ..graph._layout import find_block, find_input, is_translating
 from ..graph._machine import Machine, layout_of
-
-_POSITIONS = 72
 
 
 def driven_port(machine: Machine) -> str:
@@ -35,15 +32,6 @@ def driven_port(machine: Machine) -> str:
 
 def is_mechanism(block: Block) -> bool:
     return isinstance(block, LinkageBlock) or any(isinstance(value, CamProfile) for value in block._given.values())
-
-
-def whole_turn(machine: Machine, mechanism: str) -> tuple[str, Floats]:
-    """The first port of a mechanism, and angles that are spread evenly over a turn and miss the usual dead points."""
-    port = f"{mechanism}.{next(iter(machine[mechanism].ports), '')}"
-    blocks = layout_of(machine).blocks
-    if is_translating(blocks, find_port(blocks, port)):
-        raise MachineError(f"{port} does not turn.")
-    return port, (np.arange(_POSITIONS) + 0.5) * 2 * np.pi / _POSITIONS
 
 
 def main_input(machine: Machine) -> str:

@@ -6,7 +6,7 @@ import contextlib
 import datetime
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from .._version import __version__
 from ..analysis.design._flywheel import size_flywheel
 from ..analysis.design._motor_check import check_motor
 from ..analysis.design._operating_point import operating_point
+from ..analysis.design._operating_result import OperatingPoint
 from ..analysis.linear._modes import modes
 from ..analysis.linear._response import frf
 from ..analysis.linear._transfer import poles_and_zeros
@@ -26,6 +27,9 @@ from ..analysis.linkages._linkage_range import whole_motion
 from ..analysis.simulation._cycle import Cycle, Phase
 from ..analysis.simulation._run import Run
 from ..analysis.simulation._simulate import as_cycle, check_start, simulate
+from ..analysis.simulation._start import Initial, described
+from ..analysis.steady._mean_reduction import mean_reduction
+from ..analysis.steady._path import NoTurn
 from ..analysis.steady._reduce import reduce
 from ..analysis.vibration._campbell import campbell
 from ..analysis.vibration._periodic import periodic
@@ -37,7 +41,7 @@ from ..display.files._page import Section, heading, page, picture, warning
 from ..geometry._cam_profiles import CamProfile
 from ..geometry._gear_pairs import GearPair
 from ..graph._machine import Machine, layout_of
-from ._choices import cycle_summary, driven_port, is_mechanism, main_input, main_output, whole_turn, working_phase
+from ._choices import cycle_summary, driven_port, is_mechanism, main_input, main_output, working_phase
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
@@ -48,7 +52,7 @@ def report(
     machine: Machine,
     path: str | os.PathLike[str],
     cycle: Quantity | Phase | Cycle | None = None,
-    initial: Mapping[str, Quantity] | None = None,
+    initial: Initial = None,
     *,
     at: str | None = None,
     irregularity: Quantity | None = None,
@@ -94,17 +98,18 @@ class _Study:
         self,
         machine: Machine,
         cycle: Any,
-        initial: Mapping[str, Quantity] | None,
+        initial: Initial,
         at: str | None,
         irregularity: Quantity | None = None,
     ) -> None:
-        if cycle is None and initial:
+        if cycle is None and initial is not None and initial != {}:
             raise MachineError("`initial` values belong to a run. Give the report a `cycle` or a duration too.")
         self.machine, self.initial = machine, initial
         self.irregularity = None if irregularity is None else positive(irregularity, "", "`irregularity`")
         self.cycle = None if cycle is None else as_cycle(cycle)
         self.conditions = [_Condition("As defined", machine, 0.0)]
         self.run: Run | None = None
+        self._points: dict[str, tuple[OperatingPoint, list[str]]] = {}
         self.top_speed, self.has_elastic_modes = 0.0, False
         with collected_warnings() as self.warnings:
             self.at = driven_port(machine) if at is None else at
@@ -198,32 +203,35 @@ class _Study:
                     yield from (_drawn(part.plot_motion(), "Lift"), _drawn(part.plot_contact(), "Contact"))
 
     def _reduction(self) -> Iterator[str]:
-        mechanisms = [name for name, block in self.machine.blocks.items() if is_mechanism(block)]
-        if not mechanisms:
-            yield from self._in_each_condition(self._reduced)
-            return
-        try:
-            port, angles = whole_turn(self.machine, mechanisms[0])
-            parts = list(self._in_each_condition(lambda condition: self._reduced(condition, port, angles)))
-            note = f"These are means over one turn of {port}. A whisker in the plot spans the range."
-        except MachineError:
-            parts = list(self._in_each_condition(self._reduced))
-            note = "These figures are for the pose as drawn. They change as a linkage or a cam moves."
-        yield from (*parts, as_html([note]))
+        notes: dict[str, None] = {}
+        yield from self._in_each_condition(lambda condition: self._reduced(condition, notes))
+        yield as_html(list(notes)) if notes else ""
 
-    def _reduced(self, condition: _Condition, port: str | None = None, angles: Any = None) -> Printable:
+    def _reduced(self, condition: _Condition, notes: dict[str, None]) -> Printable:
         """At the steady speed if there is one, since a fan or a viscous loss shows nothing at rest."""
         speed = condition.speed
-        if not any(map(is_mechanism, self.machine.blocks.values())):
-            with collected_warnings(), contextlib.suppress(MachineError):
-                speed = operating_point(condition.machine)[self._speed] or speed
-        found = reduce(condition.machine, self.at, speed, position=port and {port: angles})
-        if port and not np.allclose(ratios := found.speed_ratios[port], np.mean(ratios), rtol=1e-9, atol=0):
-            raise MachineError(f"{self.at} does not turn in step with {port}, so its figures have no useful mean.")
-        return found
+        with collected_warnings(), contextlib.suppress(MachineError):
+            speed = self._point(condition)[self._speed] or speed
+        try:
+            if (mean := mean_reduction(condition.machine, self.at, speed)) is not None:
+                notes["A mean over a turn is for a steady speed. A whisker in its plot spans the range."] = None
+                return mean
+        except NoTurn:
+            notes["Figures that are no mean over a turn are for the pose as drawn, and change with it."] = None
+        return reduce(condition.machine, self.at, speed)
+
+    def _point(self, condition: _Condition) -> OperatingPoint:
+        """Found once, but with its warnings each time."""
+        if condition.title not in self._points:
+            with collected_warnings() as messages:
+                self._points[condition.title] = operating_point(condition.machine), messages
+        point, messages = self._points[condition.title]
+        for message in messages:
+            warn(message)
+        return point
 
     def _operating_point(self, condition: _Condition) -> Printable:
-        point = operating_point(condition.machine)
+        point = self._point(condition)
         self.top_speed = max(self.top_speed, abs(point[self._speed]))
         if not point.input_power:
             raise MachineError("No power flows in its steady state.")
@@ -237,8 +245,8 @@ class _Study:
     def _duty_cycle(self) -> Iterator[str]:
         cycle, run = self._needed_run()
         yield as_html(cycle_summary(self.machine, cycle))
-        if self.initial:
-            yield as_html(["It starts from " + ", ".join(f"{k} = {v}" for k, v in self.initial.items()) + "."])
+        if self.initial is not None and self.initial != {}:
+            yield as_html([f"It starts from {described(self.initial)}."])
         yield _drawn(run.plot(), "Time histories")
         forces = [name for name in run.signals if name.endswith(".contact_force") and name not in run._main]
         yield as_html([run._ranges([*run._main, *forces])])

@@ -5,10 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -20,10 +19,12 @@ from ...blocks._block import is_state_dependent
 from ...display._summary import Printable, Summary, facts, number, quantity
 from ...graph._layout import find_block
 from ...graph._machine import Machine, layout_of
+from ...graph._mobility import joined
 from ...solver._model import model_for
 from ..simulation._cycle import Cycle, Phase
 from ..simulation._settings import checked_settings, resolve
-from ..simulation._simulate import as_cycle
+from ..simulation._simulate import as_cycle, as_values
+from ..simulation._start import Initial
 from ._duty import Duty, duty_of, motor_of
 
 _UNFIT = 1e12
@@ -92,11 +93,9 @@ class _Regearing:
         self._layout = layout = layout_of(machine)
         if "reduction" not in machine[gear]._declared or not {"a", "b"} <= set(machine[gear].ports):
             raise machine[gear].error("has no `reduction` between ports a and b. Name a gear, a belt or a chain.")
-        graph: nx.Graph[str] = nx.Graph()
-        for ports in layout.nodes:
-            owners = [find_block(layout.blocks, port)[0].name for port in ports]
-            nx.add_path(graph, [port if owner == gear else owner for port, owner in zip(ports, owners, strict=True)])
-        self._side = nx.node_connected_component(graph, motor)
+        owners = {port: find_block(layout.blocks, port)[0].name for ports in layout.nodes for port in ports}
+        links = ([port if owners[port] == gear else owners[port] for port in ports] for ports in layout.nodes)
+        self._side = joined(links, [motor])
         if (f"{gear}.a" in self._side) == (f"{gear}.b" in self._side):
             raise MachineError(f"{gear!r} does not part {motor!r} from its load. Name a stage that all power passes.")
         self._exponent = 1 if f"{gear}.a" in self._side else -1
@@ -128,7 +127,7 @@ class _Regearing:
         for phase, settings in zip(self._cycle.phases, self._settings, strict=True):
             until = resolve(self._layout, phase).until
             end: Any = phase.duration
-            end = end if until is None else replace(end, value=moved(until.port, until.value))
+            end = end if until is None else end.with_levels(until, functools.partial(moved, until.port))
             phases.append(Phase(phase.name, end, {key: faster(x) if key == name else x for key, x in settings.items()}))
         changes = {f"{self._gear}.reduction": reduction}
         if "speed" in self._machine[self._motor]._given:
@@ -144,7 +143,7 @@ def best_reduction(
     motor: str | None = None,
     *,
     between: Sequence[Quantity] | None = None,
-    initial: Mapping[str, Quantity] | None = None,
+    initial: Initial = None,
 ) -> BestReduction:
     """The reduction of a gear or a belt that gives the motor the least RMS torque, while the load moves as before.
 
@@ -152,7 +151,7 @@ def best_reduction(
     bounds, by default from 1/100 to 100 times the present one, whose sign is kept.
     """
     name = motor_of(machine, motor)
-    regearing = _Regearing(machine, as_cycle(cycle), gear, name, initial or {})
+    regearing = _Regearing(machine, as_cycle(cycle), gear, name, as_values(machine, as_cycle(cycle), initial))
     present = machine[gear].reduction
     bounds = abs(present) * np.array([0.01, 100]) if between is None else to_si_array(between, "", "`between`")
     if len(bounds) != 2 or not 0 < bounds[0] < bounds[1]:

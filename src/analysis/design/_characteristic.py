@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 
 from ..._errors import MachineError
 from ..._types import Floats
-from ...blocks._statement import Role
+from ...graph._contacts import Kind
 from ...solver._state import Discrete
 from ..steady._balance import Balance
 from ._steady_motion import SteadyMotion
@@ -32,6 +32,7 @@ _NEAREST_EDGE = 1e-6
 """How closely, as a part of the speed, a curve is followed to where it ends."""
 _DRIFT = 1e-12
 """In 1/s. This much of the inertia keeps Newton's method regular where a part floats, with no force on it."""
+_MOST_CORRECTIONS = 20
 _speed_of = operator.attrgetter("speed")
 
 
@@ -71,6 +72,8 @@ class Characteristic:
             solved = self._follow(speed) if self._known else None
             if solved is None:
                 search = motion.find({self._lead: self.sense * speed})
+                if motion.survey(motion.crank_speed):
+                    search = motion.find({self._lead: self.sense * speed})
                 solved, self._factors = (search.balance, search.balance.start()), None
                 self.props = search.prop_forces
                 if search.frozen or not motion.is_consistent():
@@ -99,6 +102,8 @@ class Characteristic:
             x = x - step
             if np.all(np.abs(step) <= 1e-12 * (np.abs(x) + 1e-3 * np.abs(x).max())):
                 balance.move(x)
+                if self._motion.aim():
+                    continue
                 self.props = balance.prop_forces(x)
                 return (balance, x) if self._motion.is_consistent() else None
         return None
@@ -119,17 +124,54 @@ class Characteristic:
         loads, rows = np.zeros(len(point.names)), point.rows()
         creeping = self.creeping(lambda: point.slips.values(point.memory))
         for j, slip in motion.slips().items():
-            if point.constraints[j].role is Role.CONTACT and slip > 0 and creeping[j]:
-                more = motion.holding_limit(j, point.modes[j].sign) - point.memory[point.program.forces[j]]
+            limit = point.contacts[j].limit(point.modes[j].sign)
+            if point.contacts[j].kind is not Kind.MESH_LOSS and slip > 0 and creeping[j] and limit is not None:
+                more = point.values([limit]).item() - point.memory[point.program.forces[j]]
                 loads[list(rows[j])] -= more * np.array(list(rows[j].values()))
         return self._follow(CREEP, loads) is not None and self.sense * self.props.item(self._lead) < 0
 
     def crossings(self) -> Iterator[tuple[float, bool]]:
         """Each speed with no surplus, ascending, and whether it is stable. The machine is at each as it is yielded."""
         self._trace()
+        traced = dict(self.surpluses)
+        # Where cranks turn, the curve is interpolated between sweeps. One is made at each crossing, until they stay.
+        for _ in range(_MOST_CORRECTIONS if self._motion.turn else 0):
+            if all(self._is_confirmed() for _ in self._roots()):
+                break
+            self.surpluses = traced
+            self._resample()
+            traced = dict(self.surpluses)
+        self.surpluses = traced
+        yield from (root for root in self._roots() if self._is_confirmed())
+
+    def _is_confirmed(self) -> bool:
+        try:
+            return self._motion.confirms()
+        except MachineError as error:
+            self.failure = self.failure or error
+            return False
+
+    def _resample(self) -> None:
+        """Near each change of sign, and as far on as that has moved."""
+        speeds, fresh = sorted(self.surpluses), set[float]()
+        while stale := {
+            speed
+            for slow, fast in itertools.pairwise(speeds)
+            if (self.surpluses[slow] > 0) != (self.surpluses[fast] > 0)
+            for speed in {slow, fast} - fresh
+        }:
+            for speed in stale:
+                self._sample(speed)
+            fresh |= stale
+
+    def _roots(self) -> Iterator[tuple[float, bool]]:
+        self.jumps = []
         for (slow, before), (fast, after) in itertools.pairwise(sorted(self.surpluses.items())):
             if (before > 0) != (after > 0) and (before or after < 0):
-                speed = brentq(self._side, slow, fast, (not after or not before,), 1e-13 * slow, 1e-13, 200)
+                ends = (not after or not before,)
+                if self._motion.turn and self._side(slow, *ends) * self._side(fast, *ends) > 0:
+                    continue
+                speed = brentq(self._side, slow, fast, ends, 1e-13 * slow, 1e-13, 200)
                 if abs(self._sample(speed)) <= 1e-6 * abs(after - before) + 2 * self._motion.noise():
                     yield speed, before > 0
                 elif before > 0:

@@ -7,13 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import MachineError, listing
+from ..._errors import MachineError, collected_warnings, listing
 from ..._types import Floats
+from ...blocks._statement import ZERO
 from ...graph._machine import Machine, layout_of
+from ...graph._mobility import along
 from ..linear._channels import defined
 from ..linear._deflation import System
 from ..linear._linear import linear_system
 from ..linear._polynomials import growth_rate
+from ..steady._freedom import starting_efforts
 from ._characteristic import CREEP, FASTEST, Characteristic
 from ._operating_result import OperatingPoint, read_point
 from ._steady_motion import SteadyMotion
@@ -34,8 +37,15 @@ def running_point(machine: Machine, states: Mapping[str, str]) -> Found:
         motion = SteadyMotion(layout_of(machine), states)
         controlled = motion.point.is_controlled()
         if motion.lead is None or controlled:
-            return _only_point(machine, motion, states if controlled else None)
-        return _best_crossing(machine.name, motion, motion.lead)
+            point, notes = _only_point(machine, motion, states if controlled else None)
+        else:
+            point, notes = _best_crossing(machine.name, motion, motion.lead)
+        if motion.passing:
+            notes.append(
+                f"The forces in {machine.name!r} switch with the position of {listing(motion.passing)}, and do not "
+                "repeat. The operating point holds only up to the first change. Use `simulate` for what follows."
+            )
+        return point, notes
     except _Overloaded as overload:
         if overload.block in states:
             raise MachineError(f"{overload} Raise that limit, or lower the load.") from None
@@ -47,8 +57,10 @@ def running_point(machine: Machine, states: Mapping[str, str]) -> Found:
 
 
 def _read(name: str, motion: SteadyMotion, props: Floats, lead: int | None = None) -> OperatingPoint:
-    for j, (load, limit) in motion.overloads().items():
-        raise _Overloaded(motion.point.owners[j], load, limit, motion.point.is_one_way(j))
+    if overloads := motion.overloads():
+        # As the load rises, the one that is furthest over its limit slips first, and relieves the others.
+        j, (load, limit) = min(overloads.items(), key=lambda item: item[1][1] / item[1][0])
+        raise _Overloaded(motion.point.owners[j], load, limit, not motion.point.contacts[j].is_two_way)
     for i in np.flatnonzero(np.abs(props) > 1e3 * motion.noise()):
         if i != lead:
             raise MachineError(
@@ -57,12 +69,12 @@ def _read(name: str, motion: SteadyMotion, props: Floats, lead: int | None = Non
             )
     if not motion.is_consistent():
         raise MachineError(f"The contacts of {name!r} do not slip as assumed. Give other `states=`, or use `simulate`.")
-    return read_point(name, motion.point)
+    return read_point(name, motion)
 
 
 def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str, str] | None) -> Found:
     """Where the speeds are imposed, or a controller sets them; `controlled` then has the contacts' states."""
-    search = motion.find({})
+    search = motion.find_mean()
     if search.frozen:
         names = listing(motion.point.own_states[cell] for cell in search.frozen)
         raise MachineError(f"{machine.name!r} has no steady point: {names} keeps growing. Give a setpoint in reach.")
@@ -70,6 +82,8 @@ def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str,
     if not motion.point.memory[motion.point.program.speeds].any():
         holding = [block for block, state in motion.point.contact_states().items() if state == "locked"]
         return point, [f"{machine.name!r} stands still" + (f", held by {listing(holding)}." if holding else ".")]
+    if controlled is not None and motion.point.model.equations.clocks:
+        return point, [f"{machine.name!r} has a sampled block, so its stability was not checked. Use `simulate`."]
     if controlled is not None and _grows(machine, controlled):
         unstable = f"The operating point of {machine.name!r} is unstable: a disturbance grows. Check the gains."
         return replace(point, stable=False, starts=False), [unstable]
@@ -78,7 +92,8 @@ def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str,
 
 def _grows(machine: Machine, states: Mapping[str, str]) -> bool:
     """Whether the linearized machine has a pole in the right half-plane."""
-    linear = linear_system(machine, [], [], None, states)
+    with collected_warnings():
+        linear = linear_system(machine, [], [], None, states)
     system = System([linear.separation.applied(term) for term in linear.system], linear.size, 0 * linear.system[0])
     with defined(linear):
         return growth_rate(system.poles()) > 0
@@ -96,8 +111,9 @@ def _best_crossing(name: str, motion: SteadyMotion, lead: int) -> Found:
             except _Overloaded as overload:
                 slipping += [overload] * stable
                 continue
+            backward = curve.sense * pushed < 0 and not _generates(motion)
             starts = stable and not count and speed > CREEP and curve.breaks_away()
-            found.append((replace(point, stable=stable, starts=starts), curve.sense * pushed < 0))
+            found.append((replace(point, stable=stable, starts=starts), backward))
     if not any(point.stable and not backward for point, backward in found):
         if slipping:
             raise slipping[0]
@@ -127,13 +143,20 @@ def _jumps(shaft: str, curves: list[Characteristic]) -> list[str]:
     ]
 
 
+def _generates(motion: SteadyMotion) -> bool:
+    """Whether the motors return power to their supply. A generator is meant to be driven against its torque."""
+    powers = motion.point.model.equations.powers
+    return bool(motion.values(powers.get((name, "supplied"), ZERO) for name in motion.point.motors()).sum() < 0)
+
+
 def _pushed_way(motion: SteadyMotion, forward: Characteristic) -> int:
     """With the lead just moving forward: 1 if the motors drive, -1 if they hold back, and 0 if they are idle."""
     point, e = motion.point, motion.point.model.equations
     speeds = [e.motions[i].speed for motor in point.motors() for i in e.block_forces[motor]]
     if not forward.creeping(lambda: point.values(speeds)).all():
         return 0
-    return int(np.sign(point.motor_power() or 0))
+    moving = dict(enumerate(point.memory[point.program.speeds].tolist()))
+    return int(np.sign(along(starting_efforts(point), moving))) if point.motors() else 0
 
 
 def _no_crossing(name: str, motion: SteadyMotion, lead: int, curves: list[Characteristic], pushed: int) -> MachineError:

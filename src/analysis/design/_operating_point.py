@@ -23,6 +23,7 @@ from ..steady._setup import checked_states, mean_model
 from ._crossings import Found, running_point
 from ._goal_seek import GoalSeek
 from ._operating_result import OperatingPoint
+from ._turning import doubts, gets_round
 
 
 def operating_point(
@@ -44,8 +45,10 @@ def operating_point(
     {"motor.power": "3 kW"}. The search starts from the present value, and stays `between` two if given.
     `settings` and `states` are as for `reduce`. Steps, ramps and moves count with their final values.
 
+    With a crank, a cam or a load that repeats in an angle, the figures are means over a turn at a steady speed.
+
     A stall or a runaway is a `MachineError`. There is a warning if the point is unstable, is one of
-    several stable ones, or is not reached from rest.
+    several stable ones, is not reached from rest, or is a mean that differs markedly from a run.
     """
     if (at is None) != (speed is None):
         raise MachineError("`at` and `speed` go together, as in `at='drum.a', speed='40 rpm'`. Give both or neither.")
@@ -53,16 +56,32 @@ def operating_point(
         raise MachineError("Give `solve_for` with a `target`, as in 'load.mass' and {'motor.power': '3 kW'}.")
     states = checked_states(states)
     values = checked_settings(layout_of(machine), {} if settings is None else settings, 1.0)
-    machine = _lasting(machine.replace(values) if values else machine)
+    asked, machine = machine.copy(), _lasting(machine.replace(values) if values else machine)
     find: Callable[[Machine], Found] = functools.partial(_found, states=states)
     if at is not None and speed is not None:
         find = functools.partial(
             _at_speed, _speed_motor(machine, at), at, speed_in_si(layout_of(machine), at, speed), states
         )
     point, notes = find(machine) if solve_for is None else _solved(machine, find, solve_for, target, between)
+    point, notes = _checked(point, notes)
     for note in notes:
         warn(note)
-    return point
+    return replace(point, _asked=asked, others=tuple(replace(other, _asked=asked) for other in point.others))
+
+
+def _checked(point: OperatingPoint, notes: list[str]) -> Found:
+    """Holds a mean over a turn against runs. That is too slow for each trial of a search."""
+    if point._turning is None or point._setup is None or not point.stable:
+        return point, notes
+    machine, states = point._setup
+    notes = [*notes, *doubts(machine, point._turning, states)]
+    if point.starts and not states and not gets_round(machine, point._turning):
+        stall = (
+            f"{machine.name!r} is {point._place()}, but stalls if started from rest as it is assembled: "
+            f"{point._turning.crank!r} does not get over a dead point or a peak of its load. Start it with less load."
+        )
+        return replace(point, starts=False), [*notes, stall]
+    return point, notes
 
 
 def _found(machine: Machine, states: Mapping[str, str]) -> Found:

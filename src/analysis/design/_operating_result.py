@@ -12,9 +12,10 @@ from ...display._summary import Printable, Summary, Table, Value, facts, quantit
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
 from ...graph._signals import unknown_signal
-from ..steady._point import Point
 from ..steady._setup import check_switches
+from ._steady_motion import SteadyMotion
 from ._torque_curves import drive_forces, torque_curves
+from ._turning import Turning, turning_of
 
 _GROWING = ("angle", "position", "supplied_energy", "useful_energy", "dissipated_energy")
 _EXCHANGED = ("supplied", "useful")
@@ -29,6 +30,8 @@ class OperatingPoint(Printable):
     `output_power` is useful work, lifting, and what is fed back. `stable` says whether the machine
     returns here after a disturbance, and `starts` whether it gets here from rest. `others` are its
     further operating points. `solved` holds the parameter that was solved for, ready for `machine.replace`.
+
+    Where a crank or a cam turns, each figure is the mean over a turn at a steady speed.
     """
 
     name: str
@@ -43,6 +46,8 @@ class OperatingPoint(Printable):
     others: tuple[OperatingPoint, ...] = ()
     solved: dict[str, float] = field(default_factory=dict)
     _setup: tuple[Machine, dict[str, str]] | None = field(default=None, compare=False)
+    _asked: Machine | None = field(default=None, compare=False)
+    _turning: Turning | None = field(default=None, compare=False)
 
     def __getitem__(self, signal: str) -> float:
         if signal not in self._values:
@@ -99,7 +104,8 @@ class OperatingPoint(Printable):
                 for name, x in self.solved.items()
             ),
         )
-        notes = [] if self.starts else ["not reached from rest"]
+        notes = [] if self._turning is None else [f"means over a turn of {self._turning.crank!r} at a steady speed"]
+        notes += [] if self.starts else ["not reached from rest"]
         notes += [f"another point: {other._place()}" for other in self.others]
         return [f"Operating point of {self.name!r}, {self._place()}", *tables, totals, "\n".join(notes)]
 
@@ -145,14 +151,16 @@ class OperatingPoint(Printable):
         return axes
 
 
-def read_point(name: str, point: Point) -> OperatingPoint:
-    e = point.model.equations
+def read_point(name: str, motion: SteadyMotion) -> OperatingPoint:
+    point, e = motion.point, motion.point.model.equations
     check_switches(point.state, f"the operating point of {name!r}")
+    if motion.sweep is not None:
+        motion.sweep.check(f"the operating point of {name!r}")
     signals = {key: signal.value for key, signal in e.signals.items() if key.rpartition(".")[2] not in _GROWING}
     powers = e.powers | {(block, "lifted"): e.rate_of(energy) for block, energy in e.potential.items()}
 
     def evaluated(group: dict[Any, Expr]) -> dict[Any, float]:
-        numbers = point.values(group.values()) + 0.0
+        numbers = motion.values(group.values()) + 0.0
         return dict(zip(group, numbers.tolist(), strict=True))
 
     values, flows = evaluated(signals), evaluated(powers)
@@ -168,5 +176,6 @@ def read_point(name: str, point: Point) -> OperatingPoint:
             port: "force" if e.signals[f"{port}.speed"].unit == "m/s" else "torque"
             for port in point.layout.short_ports()
         },
-        drive_forces(point),
+        drive_forces(motion),
+        _turning=None if motion.sweep is None else turning_of(motion.point, motion.sweep),
     )

@@ -26,6 +26,8 @@ Drives = dict[str, tuple[float, float]]
 
 _SAMPLES = 60
 _HALVINGS = 5
+_SWEEPS_APART = 0.15
+"""Where cranks turn, the mean load is interpolated between speeds that differ by this part."""
 _FARTHEST = 12.0
 """A drive's no-load speed is looked for up to this many times the operating speed."""
 
@@ -52,10 +54,10 @@ def _port(block: Block) -> str:
     return f"{block.name}.{block.ports[0]}"
 
 
-def drive_forces(point: Point, names: Sequence[str] | None = None) -> Drives:
+def drive_forces(motion: SteadyMotion, names: Sequence[str] | None = None) -> Drives:
     """By default of the prime movers or, in a machine without any, of every block with one port."""
-    layout, e = point.layout, point.model.equations
-    blocks = layout.blocks
+    point = motion.point
+    blocks, e = point.layout.blocks, point.model.equations
     names = names or point.motors() or [name for name, block in blocks.items() if len(block.ports) == 1]
     nodes = {name: e.block_motions[name][blocks[name].ports[0]] for name in names}
     pairs = {
@@ -63,7 +65,7 @@ def drive_forces(point: Point, names: Sequence[str] | None = None) -> Drives:
         for name, i in nodes.items()
         if i is not None
     }
-    values = point.values([x for pair in pairs.values() for x in pair]).tolist()
+    values = motion.values([x for pair in pairs.values() for x in pair]).tolist()
     return dict(zip(pairs, zip(values[::2], values[1::2], strict=True), strict=True))
 
 
@@ -115,7 +117,7 @@ def _speed_setters(point: Point, names: Sequence[str]) -> set[str]:
         name
         for j, name in enumerate(point.owners)
         if name in names and active[j] and layout.node_of(_port(layout.blocks[name])) in rows[j]
-        if point.constraints[j].role is Role.DRIVE or (j in point.program.contacts and point.laws(j).engages)
+        if point.constraints[j].role is Role.DRIVE or (j in point.contacts and point.contacts[j].laws.engages)
     }
 
 
@@ -185,12 +187,14 @@ class _Stand:
             if curve is None or abs(speed) > stall:
                 curve = self._curves.setdefault(key, Characteristic(motion, node, sense))
             surplus = curve.surplus(abs(speed))
+            if math.isfinite(surplus) and not motion.confirms(_SWEEPS_APART):
+                surplus = curve.surplus(abs(speed))
             if abs(speed) > stall and np.abs(np.delete(curve.props, node)).max(initial=0.0) > 1e3 * motion.noise():
                 self._stalls[key] = abs(speed), self._curves.pop(key)
             if overloaded := {motion.point.owners[j] for j in motion.overloads()} - slipping:
                 return self.sample(speed, slipping | overloaded)
             if math.isfinite(surplus):
-                drives = drive_forces(motion.point, self._names)
+                drives = drive_forces(motion, self._names)
                 return [-sense * surplus, *(x for name in self._names for x in drives[name])]
         return [math.nan] * (1 + 2 * len(self._names))
 

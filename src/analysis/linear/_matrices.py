@@ -154,7 +154,7 @@ def linearize(
     accounts = {energy_symbol(*key) for key in e.powers}
     signals = {name: signal.value for name, signal in e.signals.items() if signal.value not in accounts}
     functions = functions_of(point.program, signals.values())
-    values = np.mean([functions.values(pose.memory) for pose in linear.poses], axis=0) + 0.0
+    values = np.average([functions.values(pose.memory) for pose in linear.poses], 0, linear.weights) + 0.0
     sliding = set(linear.anatomy.translating)
     return Linearization(
         names or [point.names[i] for i in linear.coordinates],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,12 +14,15 @@ from ..._types import Floats
 from ...graph._mobility import along
 from ..steady._point import Point
 from ..steady._sparse import Sparse, padded, picking
-from ..steady._turn import POSES, Turn
+from ..steady._turn import Turn
 from ._null_spaces import exact_product
 from ._rigid import Separation
 from ._sources import Source
 from ._system import DEGREES, Linear
 from ._tangent import system_at
+
+_CANCELLED = 1e-6
+"""A mean is zero if it is this part of its terms. The poses give those that must cancel no better than that."""
 
 
 def mean_system(
@@ -47,64 +51,54 @@ def mean_system(
     averaging = _Averaging(rates, advance / advance[pivot], pivot, free)
     signals = [poses[0].program.equations.signal(name) for name in outputs]
     angles = [*range(free, first.motions), *(size + k for k, x in enumerate(signals) if x.unit in ("rad", "m"))]
+    mean_of = functools.partial(_mean_of, weights=turn.weights)
     terms = [averaging.terms([x.system[k] for x in each]) for k in range(DEGREES)]
-    system = [_mean_of(term) for term in terms]
+    system = [mean_of(term) for term in terms]
     system[0] = averaging.unsprung(system[0], angles)
 
-    if lost := _lost_in_mean(terms, system, size):
+    if lost := _lost_in_mean(terms, system, size, turn.weights):
         warn(
             f"{listing(names[k] for k in lost)} goes to and fro with {crank!r}, so the mean over a turn leaves out "
             "most of its response. Use a shaft that turns, `periodic`, or an instant of a run as `about=`."
         )
-    if _is_rough(terms[2], free):
-        warn(
-            f"The inertia at {crank!r} changes too sharply for the {POSES} poses to a turn that give its mean. "
-            "Check it with `md.reduce` and an array as `position=`."
-        )
 
     def through_springs(factors: Floats) -> Sparse:
-        return averaging.unsprung(_mean_of(averaging.terms([x.through_springs(factors) for x in each])))
+        return averaging.unsprung(mean_of(averaging.terms([x.through_springs(factors) for x in each])))
 
-    stretching = averaging.unsprung(_mean_of(averaging.columns([x.stretching for x in each])))
+    stretching = averaging.unsprung(mean_of(averaging.columns([x.stretching for x in each])))
     placements = averaging.columns([padded(x.placement, (len(turn.advance), first.motions)) for x in each])
     return replace(
         first,
         system=system,
-        placement=_mean_of(placements)[:, :free],
+        placement=mean_of(placements)[:, :free],
         through_springs=through_springs,
         separate=lambda: Separation.of(stretching, stretching.T.tocsr()[:free], system[2].diagonal()[:free]),
         stretching=stretching,
         poses=poses,
+        weights=turn.weights.tolist(),
     )
 
 
-def _mean_of(matrices: Sequence[Sparse]) -> Sparse:
-    """With exact zeros where the mean is within its own error, which every other pose gives."""
-    even, odd = (sum(matrices[k::2][1:], matrices[k]) / len(matrices) for k in (0, 1))
-    sizes = sum(map(abs, matrices[1:]), abs(matrices[0])) / len(matrices)
-    mean: Sparse = even + odd
-    clear = (abs(mean) > 1e-9 * sizes).multiply((abs(mean) > abs(even - odd)) + (abs(mean) > 0.5 * sizes))
+def _mean_of(matrices: Sequence[Sparse], weights: Floats) -> Sparse:
+    """With exact zeros where the mean is within its own error."""
+    parts = [weight * matrix for weight, matrix in zip(weights.tolist(), matrices, strict=True)]
+    mean: Sparse = sum(parts[1:], parts[0])
+    clear = abs(mean) > _CANCELLED * sum(map(abs, parts[1:]), abs(parts[0]))
     result = sparse.csr_array(mean.multiply(clear))
     result.eliminate_zeros()
     return result
 
 
-def _lost_in_mean(terms: Sequence[Sequence[Sparse]], means: Sequence[Sparse], size: int) -> list[int]:
+def _lost_in_mean(terms: Sequence[Sequence[Sparse]], means: Sequence[Sparse], size: int, shares: Floats) -> list[int]:
     """The inputs and then the outputs, counted together, that mostly cancel over the poses."""
 
     def weights(matrix: Sparse) -> Floats:
         return np.concatenate([abs(matrix[:size, size:]).sum(axis=0), abs(matrix[size:]).sum(axis=1)])
 
-    whole = np.array([np.mean([weights(matrix) for matrix in term], axis=0) for term in terms])
+    whole = np.array([shares @ [weights(matrix) for matrix in term] for term in terms])
     left = np.array([weights(mean) for mean in means])
     lost: list[int] = np.flatnonzero(whole.any(axis=0) & np.all(left <= 0.1 * whole, axis=0)).tolist()
     return lost
-
-
-def _is_rough(masses: Sequence[Sparse], free: int) -> bool:
-    """Whether every other pose alone gives an inertia that is more than 2 % off."""
-    even, odd = (np.mean([mass.diagonal()[:free] for mass in masses[k::2]], axis=0) for k in (0, 1))
-    return bool(np.any(np.abs(even - odd) > 0.02 * np.abs(even + odd)))
 
 
 class _Averaging:

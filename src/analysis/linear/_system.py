@@ -99,7 +99,7 @@ class Linear:
     the part of `system[0]` that acts through the springs' forces, with a weight on each deflection.
     `stretching` gives the deflections from the motions, and `driven` the prescribed motions from the positions.
     `ties` are the other constraints that hold.
-    The system is the mean of those in the `poses`, if it needed any.
+    The system is the mean of those in the `poses`, with their `weights`, if it needed any.
     """
 
     system: list[Sparse]
@@ -115,6 +115,7 @@ class Linear:
     driven: Sequence[Row] = ()
     own_states: int = 0
     poses: Sequence[Point] = ()
+    weights: Sequence[float] = (1.0,)
 
     @functools.cached_property
     def separation(self) -> Separation:

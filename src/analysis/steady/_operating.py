@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import MachineError, listing, warn
-from ..._types import Floats
 from ..._units import to_si
 from ...blocks._symbols import Surroundings, trace_block
 from ...graph._layout import Layout
@@ -19,7 +19,7 @@ from ...solver._switching import guess_switches
 from ._about import About, Asked, read_about
 from ._balance import CREEP, Crank
 from ._equilibrium import Equilibrium, NoEquilibrium
-from ._freedom import Demands
+from ._freedom import Demands, forward_motion
 from ._point import Point
 from ._restating import drop_absent_contacts, hand_over, point_at, restate
 from ._setup import (
@@ -34,7 +34,8 @@ from ._setup import (
 )
 from ._sparse import rows_of
 from ._stall import stalled_motors, straining_motors, warn_of_stall
-from ._turn import POSES, Turn, find_turn, move, running_nodes, through_turn, untied
+from ._sweep import Lack, Sweep
+from ._turn import Turn, about_turn, find_turn, move, running_nodes
 
 _MOST_SWEEPS = 15
 
@@ -82,7 +83,7 @@ class _Request:
         self._settings, self._given, self._at_rest = asked.settings, asked.given, asked.at_rest
         self._turning = frozenset[str]()
         self._turn: Turn | None = None
-        self._load: Floats = np.zeros(1)
+        self._lack = Lack()
 
     def find(self) -> Operating:
         """Forces that depend on a pose hold the machine at rest if they can, unless it is given a speed."""
@@ -117,28 +118,17 @@ class _Request:
             return self._finished(*self._steady(point, search))._replace(frozen=frozen)
 
         # What the first pose lacks of the mean torque is fitted against the speed, until that speed stays.
-        self._turn, lacks = turn, dict[float, float]()
-        imposed = untied(point, search).speeds.get(turn.crank)
-        point, search = self._prepared()
-        if not imposed:
-            point, search = self._steady(point, search)
-        for _ in range(_MOST_SWEEPS):
-            speed = imposed or float(point.memory[point.program.speeds[turn.crank]])
-            if abs(speed) <= CREEP:
-                speed = CREEP if len(lacks) > 2 else 2.0 ** len(lacks)
-            poses, torques = zip(*through_turn(point, search.demands, turn, speed), strict=True)
-            lack = torques[0] - float(np.mean(torques))
-            if lacks and (imposed or speed == CREEP or _agrees(point, turn, speed, lack, self._load, torques)):
-                if not imposed and np.abs(np.diff(torques)).max() > 0.5 * np.ptp(torques) + 1e-9 * abs(torques[0]):
-                    warn(
-                        f"The torque on {point.names[turn.crank]!r} changes too sharply for the {POSES} poses to a "
-                        "turn that give its mean, so the mean speed is rough. Give that of `periodic` in `about=`."
-                    )
-                for pose in poses:
-                    check_switches(pose.state, "this operating point")
-                return self._finished(point, search)._replace(poses=poses, turn=turn)
-            lacks = dict([item for item in lacks.items() if abs(item[0] / speed - 1) > 0.01][:2]) | {speed: lack}
-            self._load = np.linalg.solve(np.vander(list(lacks)), list(lacks.values())).astype(float)
+        self._turn = turn
+        point, search = self._steady(*self._prepared())
+        for count in range(_MOST_SWEEPS):
+            speed = found = point.memory.item(point.program.speeds[turn.crank])
+            if abs(found) <= CREEP:  # The first pose may stall a machine that the mean torque does not.
+                speed = CREEP if count > 2 else 2.0**count
+                speed = math.copysign(speed, forward_motion(point, search.freedom(), search.locked())[turn.crank])
+            sweep = Sweep(point, turn, speed)
+            if (self._lack.learn(sweep) and speed == found) or abs(speed) == CREEP:
+                sweep.check("this operating point")
+                return Operating(self._finished(point, search).point, *sweep.poses())
             point, search = self._steady(*self._prepared())
         raise NoEquilibrium(
             f"No steady mean speed was found for {point.names[turn.crank]!r}. Give its speed with `about=`."
@@ -191,7 +181,7 @@ class _Request:
         search.may_slip = self._turn is None and not self._given and not self._at_rest
         if self._turn is not None:
             search.ties = [row for row in search.ties if not self._turn.moves(row)]
-            search.crank = Crank(self._turn.crank, self._turn.rates[0], self._load)
+            search.crank = Crank(self._turn.crank, self._turn.rates[0], self._lack.polynomial)
         return point, search
 
     def _demands(self, point: Point, given: Mapping[int, tuple[str, float]]) -> Demands:
@@ -206,12 +196,8 @@ class _Request:
         if given.keys() & point.deflection_cells:
             rows = rows_of(point.deflections.slopes(point.memory)[:, program.positions])
             poses += [row for cell, row in zip(point.deflection_cells, rows, strict=True) if cell in given]
-        stated = stated_contacts(program, self._states)
-        if turn is None:
-            return Demands(speeds, poses, stated)
-        rows = point.rows()
-        flexing = [j for j in point.model.equations.stiff_deflections if turn.moves(rows[j])]
-        return Demands(speeds, [row for row in poses if not turn.moves(row)], stated, flexing)
+        demands = Demands(speeds, poses, stated_contacts(program, self._states))
+        return demands if turn is None else about_turn(point, demands, turn)
 
     def _cells(self, point: Point) -> dict[int, tuple[str, float]]:
         """The name and the value of each speed, position or state that is given."""
@@ -265,12 +251,6 @@ def _swept(point: Point, search: Equilibrium) -> list[str]:
     """The bodies on whose position forces depend, and that an imposed speed moves all the same."""
     speeds = search.freedom().speeds
     return [point.names[i] for row in search.ties if along(row, speeds) for i in row]
-
-
-def _agrees(point: Point, turn: Turn, speed: float, lack: float, load: Floats, torques: Sequence[float]) -> bool:
-    """Whether the point has this speed, and was found with the load that a turn at this speed gives."""
-    miss = abs(lack - np.polyval(load, speed))
-    return bool(point.memory[point.program.speeds[turn.crank]] == speed and miss <= 1e-6 * np.abs(torques).max())
 
 
 def _require_rest(point: Point, search: Equilibrium) -> None:

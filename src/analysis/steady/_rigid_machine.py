@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import networkx as nx
-
-from ..._errors import MachineError, listing
-from ...blocks._statement import Role
-from ...graph._echelon import Echelon, Row
+from ...graph._echelon import Row
 from ...graph._equations import LOADED, POWERED
 from ...graph._layout import Layout
+from ...graph._mobility import Mobility, Motion
 from ...solver._initial import assemble
 from ...solver._plan import Mode
 from ...solver._state import State
@@ -22,9 +19,9 @@ from ._setup import (
     States,
     Target,
     active_in,
-    check_switches,
     checked_states,
     formulas_in,
+    locked_contacts,
     mean_model,
     settle_inputs,
     springs_of,
@@ -32,93 +29,62 @@ from ._setup import (
 )
 
 
-class Motion(NamedTuple):
-    """Speeds by coordinate. `held` are the springs and contacts that stay rigid, and `free` what else could move."""
-
-    speeds: Row
-    held: list[int]
-    free: list[int]
-
-
 class RigidMachine:
-    """`settings` override inputs. `states` says of a clutch or a brake whether it is locked, slipping or released."""
+    """`settings` override inputs. `states` says of a clutch or a brake whether it is locked, slipping or released.
+
+    The `exact` blocks keep their pose, where they would otherwise state their mean over a turn.
+    """
 
     def __init__(
-        self, layout: Layout, at: str, settings: Mapping[str, Any], states: States, speed: float = 0.0
+        self,
+        layout: Layout,
+        at: str,
+        settings: Mapping[str, Any],
+        states: States,
+        speed: float = 0.0,
+        exact: frozenset[str] = frozenset(),
     ) -> None:
         values, states = checked_settings(layout, settings, 1.0), checked_states(states)
         self._at, self.node = at, layout.node_of(at)
-        self.model = mean_model(layout, formulas_in(values), probed=self.node)
+        self.model = mean_model(layout, formulas_in(values), exact, probed=self.node)
         self.state = state = State(self.model)
         self.program, self.equations = self.model.program, self.model.equations
         settle_inputs(state, values)
         assemble(state, {})
         settle_own_states(state, values, states, Target(at, {self.node: 1.0}, speed))
-        guess_switches(state)
-
-        e = self.equations
-        self.probe = len(e.constraints) - 1
-        self.rows = self.model.speed_rows(state.memory)
-        self.active = active_in(state)
-        self.drives = [j for j, c in enumerate(e.constraints) if c.role is Role.DRIVE and self.active[j]]
+        self.probe = len(self.equations.constraints) - 1
         self.stated = stated_contacts(self.program, states)
-        engaging = [j for j in self.program.contacts if self.laws(j).engages and self.active[j]]
-        self.locked = [j for j in engaging if j not in self.stated]
-        self.locked += [j for j, word in self.stated.items() if word == "locked"]
-        self._springs = springs_of(self.model)
+        mobility = self.find_mobility()
+        self.soft = [*(j for j in mobility.firm if j in self.equations.contacts), *mobility.yielding]
+        """What stays rigid as it is moved from the assembled pose, unless that would stop it. The firmest first."""
 
-    def laws(self, j: int) -> Any:
-        return self.equations.constraints[j].friction
+    def find_mobility(self) -> Mobility:
+        """With the contacts that the present positions and speeds engage."""
+        guess_switches(self.state)
+        rows, active = self.model.speed_rows(self.state.memory), active_in(self.state)
+        locked = locked_contacts(self.program, active, self.stated)
+        return Mobility(self.equations, rows, active, springs_of(self.model), locked, self.stated)
 
     def unit_motion(self, sense: float) -> Motion:
-        """How the machine moves while the node has the speed `sense`.
+        """How the machine moves in its present pose, while the node has the speed `sense`."""
+        return self.find_mobility().driven(self._at, {self.node: 1.0}, sense)
 
-        Springs, locked contacts and bases are rigid, except those that would forbid that. Of those, the ones
-        against the ground give way first.
-        """
-        e, blocks, target = self.equations, self.model.layout.blocks, {self.node: 1.0}
-        bases = [j for j in self.drives if not blocks[e.owners[j]].prime_mover]
-        optional = (j for j, c in enumerate(e.constraints) if c.role is Role.RIGID and c.when == 0)
-        soft = [*self._springs, *self.locked, *bases, *(j for j in optional if j not in e.stiff_deflections)]
-        while True:
-            echelon: Echelon[int] = Echelon(tolerance=1e-9)
-            for j in (*self.model.rigid, *soft):
-                echelon.add(j, self.rows[j])
-            if echelon.add(-1, target, value=sense):
-                return Motion(echelon.solve(), soft, self._free(echelon))
-            blockers = echelon.dependency(target) or {}
-            yielding = {j for j in soft if j in blockers and self.stated.get(j) != "locked"}
-            if not yielding:
-                others = listing(e.owners[j] for j in blockers)
-                raise MachineError(f"{self._at!r} cannot move as asked: it is held through {others}. Free one of them.")
-            yielding = {j for j in yielding if len(self.rows[j]) == 1} or yielding
-            soft = [j for j in soft if j not in yielding]
-
-    def _free(self, echelon: Echelon[int]) -> list[int]:
-        """The coordinates, joined to the node in any way, that can move while it stands still."""
-        graph: nx.Graph[int] = nx.empty_graph(len(self.equations.motions))
-        for j in (*self.model.rigid, *self._springs, *self.locked):
-            nx.add_path(graph, self.rows[j])
-        index = {motion.speed: i for i, motion in enumerate(self.equations.motions)}
-        for forces in self.equations.block_forces.values():
-            for i, force in forces.items():
-                nx.add_star(graph, [i, *(index[s] for s in force.free_symbols if s in index and index[s] in forces)])
-        joined = nx.node_connected_component(graph, self.node)
-        basis = echelon.null_space(range(len(self.equations.motions)))
-        return sorted(i for i in joined if basis[i])
-
-    def solve(self, modes: Mapping[int, Mode], speeds: Row, loaded: bool, powered: bool) -> None:
-        """Find the forces at these speeds. The node gets whatever force keeps its speed."""
-        state, program, memory = self.state, self.program, self.state.memory
+    def set_motion(self, speeds: Row, loaded: bool) -> None:
+        """With the motors idle, and the loads and active forces on or off."""
+        program, memory = self.program, self.state.memory
         memory[program.speeds] = [speeds.get(i, 0.0) for i in range(len(program.speeds))]
-        for gate, value in ((LOADED, loaded), (POWERED, powered)):
+        for gate, value in ((LOADED, loaded), (POWERED, False)):
             if gate in program.cell:
                 memory[program.cell[gate]] = value
-        held = dict.fromkeys([*self.model.rigid, self.probe], Mode.HELD)
-        state.pin(dict.fromkeys(range(len(self.rows)), Mode.OFF) | held | dict(modes))
-        driving = [j for j in (*self.drives, self.probe) if state.pinned[j] is Mode.HELD]
+        guess_switches(self.state)
+
+    def solve(self, modes: Mapping[int, Mode]) -> None:
+        """Find the forces at the present speeds. The node gets whatever force keeps its speed."""
+        state, program, memory, e = self.state, self.program, self.state.memory, self.equations
+        held = dict.fromkeys([*e.rigid, self.probe], Mode.HELD)
+        state.pin(dict.fromkeys(range(len(e.constraints)), Mode.OFF) | held | dict(modes))
+        driving = [j for j in {*e.drives, self.probe} if state.pinned[j] is Mode.HELD]
         offsets = [program.controls[j].offset for j in driving]
         memory[offsets] = 0.0
         memory[offsets] = program.speed_errors(memory)[driving]
         Search(state, {}).run()
-        check_switches(state, "this speed")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,10 +127,16 @@ def steady(axes: Any, values: Any) -> None:
         axes.set_ylim(sorted([0.9 * finite[0], 1.1 * finite[0]]))
 
 
-def bars(axes: Any, title: str, names: Sequence[str], groups: Sequence[tuple[Title, dict[str, Any]]]) -> Any:
+def bars(
+    axes: Any,
+    title: str,
+    names: Sequence[str],
+    groups: Sequence[tuple[Title, dict[str, Any]]],
+    mean_of: Callable[[Any], float],
+) -> Any:
     """Panels side by side, with a bar for each name in each series.
 
-    A series has a row for each name. A bar is the mean of its row, with a whisker over the row's range.
+    A series has a row for each name. A bar is the `mean_of` its row, with a whisker over the row's range.
     Names with nothing to show are left out, and of very many the smallest are summed.
     """
     tables = [np.array(list(series.values()), float).reshape(len(series), len(names), -1) for _, series in groups]
@@ -146,16 +152,16 @@ def bars(axes: Any, title: str, names: Sequence[str], groups: Sequence[tuple[Tit
     made = panels(axes, len(groups), title)
     for each, table, (x, series) in zip(made, tables, groups, strict=True):
         rows = np.concatenate([table[:, kept], table[:, rest].sum(axis=1, keepdims=True)], axis=1)[:, : len(texts)]
-        _bar_panel(each, dict(zip(series, label(each.xaxis, *x) * rows, strict=True)))
+        _bar_panel(each, dict(zip(series, label(each.xaxis, *x) * rows, strict=True)), mean_of)
         each.set_yticks(range(len(texts)), texts)
         each.set_ylim(len(texts) - 0.5, -0.5)
     return made
 
 
-def _bar_panel(axes: Any, series: dict[str, Any]) -> None:
+def _bar_panel(axes: Any, series: dict[str, Any], mean_of: Callable[[Any], float]) -> None:
     width, colors = 0.8 / len(series), ("#a9c8e4", "white", "#1f5a8a")
     for k, (name, rows) in enumerate(series.items()):
-        means, places = rows.mean(axis=1), np.arange(len(rows)) + (k + 0.5) * width - 0.4
+        means, places = list(map(mean_of, rows)), np.arange(len(rows)) + (k + 0.5) * width - 0.4
         ends = np.array([rows.min(axis=1), rows.max(axis=1)])
         axes.barh(places, means, width, label=name, color=colors[k % 3], edgecolor="0.2", linewidth=0.6)
         if (varies := np.ptp(ends, axis=0) > 1e-9 * np.abs(ends).max()).any():
