@@ -30,12 +30,12 @@ from ..analysis.simulation._simulate import as_cycle, check_start, simulate
 from ..analysis.simulation._start import Initial, described
 from ..analysis.steady._mean_reduction import mean_reduction
 from ..analysis.steady._path import NoTurn
-from ..analysis.steady._reduce import reduce
+from ..analysis.steady._reduce import Reduction, reduce
 from ..analysis.vibration._campbell import campbell
 from ..analysis.vibration._periodic import periodic
 from ..blocks._linkage import Linkage
 from ..blocks._linkage_block import LinkageBlock
-from ..display._summary import Printable, Table, as_html, number
+from ..display._summary import Printable, Table, as_html, number, quantity
 from ..display.files._files import replacing, target
 from ..display.files._page import Section, heading, page, picture, warning
 from ..geometry._cam_profiles import CamProfile
@@ -45,6 +45,8 @@ from ._choices import cycle_summary, driven_port, is_mechanism, main_input, main
 
 _OVERSPEED = 1.25
 _MOST_MODES = 30
+_MARKEDLY = 0.02
+"""Two figures for one torque need a word if they differ by this part."""
 _RATINGS = ("rated_power", "rated_torque")
 
 
@@ -215,10 +217,23 @@ class _Study:
         try:
             if (mean := mean_reduction(condition.machine, self.at, speed)) is not None:
                 notes["A mean over a turn is for a steady speed. A whisker in its plot spans the range."] = None
+                self._compare(mean, condition)
                 return mean
         except NoTurn:
             notes["Figures that are no mean over a turn are for the pose as drawn, and change with it."] = None
         return reduce(condition.machine, self.at, speed)
+
+    def _compare(self, mean: Reduction, condition: _Condition) -> None:
+        """A reduction takes all swings of torque to `at`. In the running machine, the flywheels take their share."""
+        point, _ = self._points.get(condition.title, (None, None))
+        if point is not None and list(point._drives) == [self.at] and point[self._speed]:
+            running, held = point._drives[self.at][1] * np.sign(mean.speed), mean._mean(mean.total_resistance)
+            if held and abs(running - held) > _MARKEDLY * abs(held):
+                warn(
+                    f"The mean under load is with {self.at!r} held at a steady speed, so that all swings of torque "
+                    "pass through the gears, and add to their losses. Running freely, it takes "
+                    f"{quantity(running, 'N·m', 4)}."
+                )
 
     def _point(self, condition: _Condition) -> OperatingPoint:
         """Found once, but with its warnings each time."""

@@ -35,7 +35,7 @@ from ._setup import (
 from ._sparse import rows_of
 from ._stall import stalled_motors, straining_motors, warn_of_stall
 from ._sweep import Lack, Sweep
-from ._turn import Turn, about_turn, find_turn, move, running_nodes
+from ._turn import Turn, about_turn, find_turn, move, running_nodes, switching_nodes
 
 _MOST_SWEEPS = 15
 
@@ -88,7 +88,8 @@ class _Request:
     def find(self) -> Operating:
         """Forces that depend on a pose hold the machine at rest if they can, unless it is given a speed."""
         point, search = self._prepared()
-        running = set() if self._at_rest or not (search.ties or point.model.formulas) else running_nodes(point, search)
+        is_posed = search.ties or point.model.formulas or switching_nodes(point.model)
+        running = running_nodes(point, search) if is_posed and not self._at_rest else set()
         if not running:
             return self._finished(*self._steady(point, search))
         if all(running.isdisjoint(row) for row in search.ties) or _swept(point, search):
