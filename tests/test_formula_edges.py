@@ -166,9 +166,48 @@ def test_a_load_of_constant_power_holds_and_breaks_away(load):
         b.Force("own", force=lambda position: -HERTZ * position**1.5),
         b.Force("own", force=lambda position: -math.sqrt(5e-4 - position)),
         b.Force("own", force=lambda position: -math.sqrt(5e-4 - position) if position > 0 else 0),
+        b.Force("own", force=lambda position: -1 if math.sqrt(5e-4 - position) > 1 else 0),
         stating(lambda m, x, v: m.drive(-m.switch(x) * se.log(5e-4 - x) / 1e3, v)),
     ],
 )
 def test_a_formula_that_is_undefined_where_the_machine_goes_is_an_error(block):
     with pytest.raises(md.MachineError, match="'own' give no finite number"):
         throw(block)
+
+
+def test_a_load_that_is_infinite_at_rest_cannot_start():
+    machine = md.Machine().chain(
+        b.Motor("motor", inertia=1, torque=5), b.Load("reel", torque=lambda speed: 100 / speed)
+    )
+    with pytest.raises(md.MachineError, match="'reel' give no finite number"):
+        md.simulate(machine, 1)
+
+
+def test_a_cutter_that_starts_on_its_edge_with_the_stiff_method():
+    cutter = b.Load("cutter", torque=lambda angle: 100 * max(math.sin(angle), 0) ** 0.5)
+    run = md.simulate(md.Machine().chain(b.Motor("spindle", speed=10), cutter), 0.5, method="stiff")
+    assert run.energy.useful == pytest.approx(100 * math.sqrt(math.pi) * math.gamma(0.75) / math.gamma(1.25), rel=1e-6)
+
+
+def test_a_closed_form_shows_the_power_as_it_was_written():
+    drag = b.Torque("drag", torque=lambda speed: -3 * speed**1.5)
+    (equation,) = md.closed_form(md.Machine().chain(b.Motor("motor", inertia=1, torque=3), drag)).equations()
+    assert "Piecewise" not in str(equation)
+
+
+@pytest.mark.parametrize(
+    ("torque", "work"),
+    [
+        (lambda angle: math.acos(min(angle, 1)), 1),
+        (lambda angle: math.sqrt(1 - (angle - 2) ** 2) if 1 < angle < 3 else 0, math.pi / 2),
+    ],
+)
+def test_the_work_of_arcs_that_end_with_an_infinite_slope(torque, work):
+    run = md.simulate(md.Machine().chain(b.Motor("motor", speed=1), b.Load("load", torque=torque)), 6)
+    assert run.energy.useful == pytest.approx(work, rel=1e-6)
+
+
+def test_a_signed_root_of_the_speed_comes_to_rest():
+    brake = b.Torque("brake", torque=lambda speed: -3 * math.copysign(abs(speed) ** 0.5, speed))
+    run = md.simulate(md.Machine().chain(b.Flywheel("wheel", inertia=0.5), brake), 20, {"wheel.speed": 400})
+    assert run["wheel.angle"][-1] == pytest.approx(0.5 / 3 * 400**1.5 / 1.5, rel=1e-6)

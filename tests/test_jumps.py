@@ -148,8 +148,8 @@ def test_moves_that_return_to_a_position_are_no_jump(rtol):
         md.Phase("home", 1, {"table.position": 0}),
         repeat=3,
     )
-    run = md.simulate(md.Machine().chain(b.BaseMotion("table"), b.Mass("part", mass=1)), cycle, rtol=rtol)
-    assert run["part.position"][-1] == pytest.approx(0, abs=rtol)
+    run = md.simulate(md.Machine().chain(b.BaseMotion("table"), b.Damper("pad", damping=1), "ground"), cycle, rtol=rtol)
+    assert run["table.position"][-1] == pytest.approx(0, abs=rtol)
 
 
 @pytest.mark.parametrize("elements", [1, 3])

@@ -36,9 +36,26 @@ def test_an_initial_value_comes_first():
     assert start(rig(), initial={"housing.temperature": 350}) == 350
 
 
+def test_a_state_starts_from_the_first_phase_and_within_the_limits():
+    assert start(rig(), md.Cycle(md.Phase("a", 1, {"housing.ambient": 250}), md.Phase("b", 1))) == 250
+    assert start(rig(ambient=md.step(500))) == 400
+
+
+def test_a_state_starts_from_a_wire():
+    assert start(rig().wire("motor.speed", "housing.ambient")) == 7
+    chained = rig().add(Housing("room", ambient=260)).wire("room.temperature", "housing.ambient")
+    assert start(chained, md.Phase("cold", 1, {"room.ambient": 240})) == 240
+
+
 def test_a_state_cannot_start_from_a_force():
     with pytest.raises(md.MachineError, match="'housing.temperature' starts from a force"):
         start(rig().wire("motor.torque", "housing.ambient"))
+
+
+def test_a_state_cannot_start_from_itself():
+    machine = rig().add(b.Sum("warmer", weights=(1, 1), b=1)).wire("housing.temperature", "warmer.a")
+    with pytest.raises(md.MachineError, match="depends on itself"):
+        start(machine.wire("warmer", "housing.ambient"))
 
 
 def test_a_restitution_follows_its_input():

@@ -115,14 +115,14 @@ class _Extension:
         read = stated.free_symbols | self._steady
         excused = se.Or(*idle, *(_has_passed(x) for x in self._overruns if x.free_symbols <= read))
         if isinstance(function, se.asin | se.acos):
-            mirrored = _unless(1 - base < EDGE, excused, 2 - base, _unless(1 + base < EDGE, excused, -2 - base, base))
-            return function.func(mirrored)
+            return _inverse_wave(function.func, base, excused)
         mirrored = _unless(base < EDGE, excused, -base, base)
         if isinstance(function, se.log):
             return _unless(_on_edge(base), excused, ZERO, se.log(mirrored))
         exponent = arguments[1]
         if exponent.is_Number and 0 < float(exponent) < 1 and (creep := self._creep(stated)) != 0:
             return _rounded_off(mirrored, exponent, creep)
+        self._statement.has_roots = True
         is_root = se.And(exponent > 0, se.Ne(exponent, 1)) if exponent.free_symbols else exponent > 0
         return _unless(_on_edge(base), se.Or(is_root, excused), ZERO, mirrored**exponent)
 
@@ -146,6 +146,13 @@ def _rounded_off(base: Expr, exponent: Expr, creep: Expr) -> Expr:
     cubic = creep**exponent * part**2 * (3 - exponent + (exponent - 2) * part)
     creeping = se.Piecewise((cubic, se.And(base >= 0, base - creep < EDGE)), (base**exponent, True))
     return _unless(_on_edge(base), se.true, ZERO, creeping)
+
+
+def _inverse_wave(function: Any, value: Expr, excused: Expr) -> Expr:
+    """An inverse sine or cosine, whose edges are at ±1. Beyond them, the reciprocal serves as the mirror image."""
+    mirrored = _unless(1 - abs(value) < EDGE, excused, 1 / value, value)
+    ends = se.Piecewise((function(1), value > 0), (function(-1), True))
+    return _unless(_on_edge(1 - abs(value)), se.true, ends, function(mirrored))
 
 
 def _as_choice(function: type, arguments: list[Expr]) -> Expr:

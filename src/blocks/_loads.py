@@ -56,7 +56,7 @@ class Resistance(Block):
             relative = m.maximum(relative, _SLOWEST)
         if self.exponent.is_integer():
             return relative ** int(self.exponent - less)
-        return (relative + 1e-100) ** (s.exponent - less)
+        return relative ** (s.exponent - less)
 
 
 class Load(Resistance):

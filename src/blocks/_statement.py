@@ -152,6 +152,8 @@ class Statement:
     block: str
     prime_mover: bool
     averages: bool = False
+    has_roots: bool = False
+    """Whether it has a fractional power, whose slope may be infinite."""
     coordinates: list[tuple[str, Motion]] = field(default_factory=list)
     starts: list[tuple[Motion, float]] = field(default_factory=list)
     kinetic: Expr = ZERO
