@@ -11,6 +11,7 @@ from .._errors import MachineError, listing
 from .._limits import MOST_EVENTS
 from ._goal import Goal
 from ._guards import NOTHING, undefined_guard
+from ._input_jumps import remember
 from ._integrator import Integrator
 from ._log import Log
 from ._settling import remove_drift, settle
@@ -48,9 +49,13 @@ class Driver:
         self._law_break = self.state.load_inputs()
         self._settle(replan=False)
 
-    def _settle(self, replan: bool) -> None:
-        state = self.state
-        kicked = settle(state, replan)
+    def _settle(self, replan: bool, only_ticks: bool = False) -> None:
+        """Sampled blocks read a state whose modes are right, as they still are where `only_ticks` have stopped it."""
+        state, kicked = self.state, list[int]()
+        if only_ticks:
+            remember(state)
+        else:
+            kicked = settle(state, replan)
         if self.ticks.take(state):
             kicked += settle(state)
         self._next_break = min(self._law_break, self.ticks.next)
@@ -89,9 +94,10 @@ class Driver:
             if self.trace.times is None:
                 self.trace.store(state, integrator.cells)
             self._is_open = False
+            only_ticks = status == stepping.REACHED and self.ticks.next <= state.time < self._law_break
             if state.time >= self._law_break:
                 self._law_break = state.load_inputs()
-            self._settle(replan=status == stepping.STALE_PLAN)
+            self._settle(status == stepping.STALE_PLAN, only_ticks)
 
     def close(self, final: bool) -> None:
         """Store the last sample of a phase."""

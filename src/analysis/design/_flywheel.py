@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,8 +22,9 @@ from ..steady._ports import speed_in_si, translates, with_block
 from ..steady._reduce import reduce
 from ..vibration._excitation import CLOCK, lasting_state
 from ..vibration._gearing import Gearing
-from ..vibration._orbit_search import search
-from ..vibration._periodic import periodic, steady_period
+from ..vibration._orbit_faults import stall
+from ..vibration._orbit_search import Seed, search
+from ..vibration._periodic import periodic
 from ..vibration._periodic_run import PeriodicRun
 from ..vibration._quadrature import extremes_of
 
@@ -104,16 +104,25 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
             "size. Give the motor a torque or a curve in place of a speed, and release the brakes."
         )
     given = None if speed is None else speed_in_si(layout, at, speed)
-    held_at = None if given is None else at
+    held, e = None if given is None else (at, given), model_for(layout).equations
+    has_states = any(state.position is None for state in e.states)
+    runs: dict[float, PeriodicRun] = {}
+    doubts: dict[float, list[str]] = {}
 
     def fitted(inertia: float) -> Machine:
         return with_block(machine, at, Flywheel("flywheel", inertia=inertia))[0]
 
-    @functools.cache
     def run_with(inertia: float) -> PeriodicRun:
-        return steady_period(fitted(inertia), held_at, given, None)
-
-    has_states = any(state.position is None for state in model_for(layout).equations.states)
+        """Each tick is an event, so a sampled machine is spared the run-up, and starts from the nearest orbit."""
+        if inertia not in runs:
+            nearest = min(runs, key=lambda other: abs(other - inertia), default=None) if e.clocks else None
+            start, seed = ({}, Seed.POSE) if nearest is None else (runs[nearest]._first.snapshot(), Seed.NEAR)
+            with collected_warnings() as doubts[inertia]:
+                run = search(fitted(inertia), start, seed, held)
+            if not run.peak(f"{at}.speed"):
+                raise stall(machine.name, at)
+            runs[inertia] = run
+        return runs[inertia]
 
     def energy_method(run: PeriodicRun | None) -> _EnergyMethod:
         mean = given if given is not None or run is None else run.mean(f"{at}.speed")
@@ -122,8 +131,10 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
     with collected_warnings():  # Those of other flywheels, or of a shaft that is held, are not true of the result.
         classical = energy_method(_smooth_run(machine, at, run_with) if given is None or has_states else None)
         inertia = _exact(at, wanted, classical, run_with)
-    run = periodic(fitted(inertia), held_at, given)
+    run = run_with(inertia) if given is None else periodic(fitted(inertia), at, given)
     if given is None:
+        for doubt in doubts[inertia]:
+            warn(doubt)
         with collected_warnings():
             classical = energy_method(run)
     if inertia and not math.isclose(run.irregularity(at), wanted, rel_tol=1e-4):
@@ -157,7 +168,8 @@ def _energy_method(
     if not speed:
         raise MachineError(f"The speed of {at!r} cannot be 0. Give the mean speed that the flywheel is to have.")
     held, name = with_block(machine, at, Motor("hold", speed=speed, regenerative=True))
-    run = search(held, {} if free is None else free._first.snapshot(), free is not None, may_drift=free is not None)
+    seed = Seed.POSE if free is None else Seed.NEAR
+    run = search(held, {} if free is None else free._first.snapshot(), seed, may_drift=free is not None)
     times, start = run._fine.time, run[f"{at}.angle"].item(0)
     lent = run._fine[f"{name}.supplied_energy"] - run.mean(f"{name}.power") * times
     fastest, slowest = extremes_of(lent, times)

@@ -21,8 +21,10 @@ _TRIAL_SPEEDS = (0.0, 10.0, 100.0, 1000.0, -10.0, -100.0)
 """Where a free machine is started from, in turn, until it gets through a period."""
 
 _MOST_TRIALS = 35
-_SETTLED = 1e-3
-"""A run has settled if it changes by less than this part of its peaks in the later half of its time."""
+_SETTLED = 0.05
+"""Near its end, a run changes by less than this part of its peaks and its travel in the later half of its time."""
+_FEWEST_FOLLOWED = 32
+"""Periods, before a run may count as settled: a chain of sampled blocks takes some to respond."""
 
 
 class Course(NamedTuple):
@@ -39,16 +41,18 @@ def follow(period: PeriodMap, shot: Shot, turn: Span | None, most: int, stop_if_
 
     It `turns` if it goes further than `turn` in the later half of that time.
     """
-    count, time, sizes, turns, has_settled = 1, 0.0, shot.sizes, False, False
+    count, time, travel, sizes, turns, has_settled = 1, 0.0, 0.0, shot.sizes, False, False
     while count <= most / 2 and not has_settled and not (turns and stop_if_turning):
         period.adopt(shot)
-        shot = period.shoot(shot.start + shot.change, count)
+        shot = period.shoot(period.reached(shot), count)
         count, time, sizes = 2 * count, time + shot.duration, np.maximum(sizes, shot.sizes)
-        turns = turn is not None and abs(shot.travel[turn.node]) > turn.length
-        creeps = turn is not None and abs(shot.travel[turn.node]) > _SETTLED * turn.length
-        has_settled = not creeps and bool(np.all(np.abs(shot.change) <= _SETTLED * sizes)) and count > 16
+        has_settled = bool(np.all(np.abs(shot.change) <= _SETTLED * sizes)) and count >= _FEWEST_FOLLOWED
+        if turn is not None:
+            travel += (step := abs(shot.travel[turn.node]))
+            turns, has_settled = step > turn.length, has_settled and step <= _SETTLED * travel
     period.forget_effort()
-    return Course(period.shoot(shot.start + shot.change), time, turns, has_settled)
+    period.least_sizes = sizes
+    return Course(period.shoot(period.reached(shot)), time, turns, has_settled)
 
 
 class FirstPeriod:
@@ -101,10 +105,14 @@ class FirstPeriod:
             if advance and (motion is None or advance.keys() == {CLOCK} or ratio(advance, motion)):
                 raise does_not_repeat(self._name, [block])
 
-    def first_shot(self, span: Span) -> tuple[PeriodMap, Shot]:
+    def first_shot(self, span: Span, may_set_off: bool = True) -> tuple[PeriodMap, Shot]:
+        """Unless a free machine `may_set_off` by itself, it is only tried at speed."""
         self._check_thresholds({CLOCK: 1.0} if span.node is None else self._gearing.advance({span.node: 1.0}))
         period = PeriodMap(self._gearing, self._waves, span, self._balance)
-        shot = period.shoot(self._start(period, 0.0)) if span.node is None else self._get_turning(period, span.node)
+        if span.node is None:
+            shot = period.shoot(self._start(period, 0.0))
+        else:
+            shot = self._get_turning(period, span.node, may_set_off)
         if (count := self._periods_needed(period, shot)) > 1:
             period.span = period.span._replace(length=count * period.span.length)
             shot = period.shoot(shot.start)
@@ -170,9 +178,9 @@ class FirstPeriod:
             speeds |= {i: value * x for i, row in enumerate(advances) if (x := ratio(row, advances[known]))}
         return period.start(speeds | moving)
 
-    def _get_turning(self, period: PeriodMap, node: int) -> Shot:
+    def _get_turning(self, period: PeriodMap, node: int, may_set_off: bool) -> Shot:
         length, balance = period.span.length, self._balance
-        attempts = [(trial, 0.0) for trial in _TRIAL_SPEEDS[: 1 if self._is_given else None]]
+        attempts = [(trial, 0.0) for trial in _TRIAL_SPEEDS[: 1 if self._is_given else None] if trial or may_set_off]
         if balance is not None:
             attempts = [(0.0, push) for push in (0.0, 1.0, 10.0, 100.0, 1e4)]
         for trial, push in attempts:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import enum
+import math
+
 from ..._errors import MachineError, collected_warnings, warn
 from ..._profiles import lasting
 from ..._types import Quantity
@@ -10,7 +13,7 @@ from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
 from ...solver._initial import initialize
 from ...solver._model import model_for
-from ...solver._snapshot import Snapshot
+from ...solver._snapshot import Moment, Snapshot
 from ...solver._state import State
 from ..simulation._settings import NO_STEP
 from ..simulation._start import Start, formulas_for, started
@@ -21,27 +24,37 @@ from ._orbit_faults import check, out_of_step, stall
 from ._period_map import HeldSpeed, PeriodMap, Shot, Span, Stalled
 from ._periodic_run import PeriodicRun, record
 from ._sampling import compare_with_true_ticks, orbit_with_fitted_ticks
-from ._shooting import Outcome, find_orbit
+from ._shooting import find_orbit
 
 _MOST_TICKS_FOLLOWED = 20_000
 _MOST_PERIODS_FOLLOWED = 256
 """How long a machine is left to run, to see whether its shafts turn or come to rest."""
+_SAME_SPEED = 1e-4
+"""A loop's mean speed is its setpoint to this part, even if it sees only samples of the ripple."""
+
+
+class Seed(enum.Enum):
+    """What the start of a search means."""
+
+    POSE = "only the pose: the speeds are to be found"
+    NEAR = "a state near the orbit"
+    CHOSEN = "a state from which the machine is left to run, to find the orbit that it heads for"
 
 
 def search(
     machine: Machine,
     start: Start,
-    is_given: bool,
+    seed: Seed,
     held: tuple[str, Quantity] | None = None,
     may_drift: bool = False,
 ) -> PeriodicRun:
-    """One period of the steady state. If the `start` `is_given`, it is the one that the machine heads for from there.
+    """One period of the steady state.
 
     `held` is a port and the mean speed that it is to have. An integrator that `may_drift` need not come back.
     """
     slipping: tuple[int, ...] = ()
     while True:
-        attempt = _Search(machine, start, is_given, slipping, may_drift)
+        attempt = _Search(machine, start, seed, slipping, may_drift)
         try:
             return attempt.run(held)
         except MachineError:
@@ -65,10 +78,9 @@ def _home(layout: Layout, start: Start) -> State:
 class _Search:
     """One search, in which the engaged contacts are taken as locked unless they are `slipping`."""
 
-    def __init__(
-        self, machine: Machine, start: Start, is_given: bool, slipping: tuple[int, ...], may_drift: bool
-    ) -> None:
-        self._machine, self._start, self._is_given = machine, start, is_given
+    def __init__(self, machine: Machine, start: Start, seed: Seed, slipping: tuple[int, ...], may_drift: bool) -> None:
+        self._machine, self._start, self._seed = machine, start, seed
+        self._is_given = seed is not Seed.POSE
         self._slipping, self._may_drift = slipping, may_drift
         with collected_warnings() as self._doubts:
             self._gearing = Gearing(_home(layout_of(machine), start), slipping)
@@ -102,11 +114,30 @@ class _Search:
             if held is not None:
                 self._hold(held[0], speed_in_si(layout_of(self._machine), *held))
             period, shot = self._orbit(FirstPeriod(self._machine.name, self._gearing, self._balance, self._is_given))
+        if (unaided := self._unaided(period, shot)) is not None:
+            return unaided
         for doubt in self._doubts:
             warn(doubt)
         orbit = record(self._machine.name, period, shot, self._added)
-        if period.ticks is not None:
+        if period.ticks is not None and not self._may_drift:
             compare_with_true_ticks(period, shot.start, orbit)
+        return orbit
+
+    def _unaided(self, period: PeriodMap, shot: Shot) -> PeriodicRun | None:
+        """The machine's own orbit, if an integrator holds the speed that was asked for: it then carries the load."""
+        blocks, states = period.model.layout.blocks, period.model.equations.states
+        if self._balance is None or all(blocks[state.name.rpartition(".")[0]].ports for state in states):
+            return None
+        try:
+            with collected_warnings() as doubts:
+                orbit = search(self._machine, Moment.of(period.driver(shot.start, None).state).snapshot(), Seed.NEAR)
+        except MachineError:
+            return None
+        port = period.model.layout.nodes[self._balance.node][0]
+        if not math.isclose(orbit.mean(f"{port}.speed"), self._balance.speed, rel_tol=_SAME_SPEED):
+            return None
+        for doubt in doubts:
+            warn(doubt)
         return orbit
 
     def _orbit(self, first: FirstPeriod) -> tuple[PeriodMap, Shot]:
@@ -129,28 +160,42 @@ class _Search:
         """Many a stall is a periodic state too, so only a run can tell whether the machine turns or stands."""
         period, shot = first.first_shot(tick)
         most = round(_MOST_TICKS_FOLLOWED * period.model.periods.min() / tick.length)
-        failure: MachineError | None = None
-        try:
-            if turn is None:
+        if turn is None:
+            try:
                 return self._solve(period, shot)
-            if (course := follow(period, shot, turn, most, stop_if_turning=True)).turns:
-                return self._solve(*first.first_shot(turn))
-        except MachineError as error:
-            failure, course = error, follow(period, shot, turn, most)
-        if failure is not None and not course.has_settled:
-            raise failure
+            except MachineError:
+                if not (course := follow(period, shot, None, most)).has_settled:
+                    raise
+                return self._solve(period, course.shot)
+        course = follow(period, shot, turn, most, stop_if_turning=True)
+        # As without sampling, a machine that cannot start may still run. Not so one whose loop holds a position.
+        if course.turns or not (self._is_given or period.samples_positions):
+            try:
+                return self._solve(*first.first_shot(turn, course.turns))
+            except MachineError:
+                if course.turns and not (course := follow(period, shot, turn, most)).has_settled:
+                    raise
+        try:
+            orbit = self._solve(period, course.shot)
+        except MachineError:
+            if not course.has_settled:
+                raise
+            raise MachineError(
+                f"{self._machine.name!r} comes to rest, so nothing makes it periodic. For the torques that it then "
+                "holds, use `simulate`, with initial='steady' if you like."
+            ) from None
         if not course.has_settled:
             self._doubts.append(
                 f"{self._machine.name!r} stands still in this periodic state, but a run had not come to rest after "
                 f"{course.time:.3g} s. Follow it for longer with `simulate`, and give that run as `initial`."
             )
-        return self._solve(period, course.shot)
+        return orbit
 
     def _solve(self, period: PeriodMap, shot: Shot) -> tuple[PeriodMap, Shot]:
         self._latest, period.may_drift = shot, self._may_drift
         try:
-            outcome: Outcome = (orbit_with_fitted_ticks if period.span.fits_ticks else find_orbit)(
-                period, shot, self._is_given
+            outcome = (orbit_with_fitted_ticks if period.span.fits_ticks else find_orbit)(
+                period, shot, self._seed is Seed.CHOSEN
             )
         except Stalled as stalled:
             raise stall(self._machine.name, str(stalled)) from None

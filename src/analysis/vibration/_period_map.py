@@ -96,9 +96,8 @@ class PeriodMap:
         self._memory = home.memory[: program.length].copy()
         self.waves, self._springs, self._elastic = waves, gearing.springs, Springs(home, gearing.springs)
         self._relaxed = self._elastic.stretch(self._memory) - self._memory[self._elastic.cells]
-        self._read = program.read | {
-            program.cell[x] for c in e.clocks for _, new in c.updates for x in new.free_symbols
-        }
+        sampled = {program.cell[x] for clock in e.clocks for _, new in clock.updates for x in new.free_symbols}
+        self._read, self.samples_positions = program.read | sampled, not sampled.isdisjoint(program.positions.tolist())
         self.names: list[str] = []
         self._choose_positions(waves)
         self._choose_speeds()
@@ -110,6 +109,10 @@ class PeriodMap:
         self.expected = abs(span.length)
         """The duration of a period, roughly."""
         self.ticks: FittedTicks | None = None
+        self.slopes: Floats | None = None
+        """Those of the last orbit that closed, for a search that differs only in its `ticks`."""
+        self.least_sizes: Floats | float = 0.0
+        """A machine that has come to rest has no scales but those of the motion that led there."""
         self.may_drift = False
         """Whether a motion that nothing damps may move on from one period to the next."""
         self._shots = self._effort = 0
@@ -169,6 +172,12 @@ class PeriodMap:
         """The variables at home, with these speeds."""
         self._memory[self.program.speeds[list(speeds)]] = list(speeds.values())
         return np.concatenate([self.variables(self._memory), [0.0] * (self.balance is not None)])
+
+    def reached(self, shot: Shot) -> Floats:
+        """The variables at the end of a shot, with the whole cycles that a position loop would miss."""
+        x: Floats = shot.start + shot.change
+        x[self.cyclic] = shot.start[self.cyclic] + [shot.cycles(wave) for wave in self.phases]
+        return x
 
     def adopt(self, shot: Shot) -> None:
         """Let later shots take what is no variable, such as the speeds of massless nodes, from the end of this one."""
@@ -254,7 +263,7 @@ class PeriodMap:
             torque = max(float(state.sizes[1]), abs(float(x[-1])), 1e-3 * self.inertia * abs(speed) / duration)
             change = np.append(change, (1 - travel[at] / duration / speed) * torque)
             sizes = np.append(sizes, torque)
-        return Shot(x, change, sizes, duration, travel, state, periods)
+        return Shot(x, change, np.maximum(sizes, self.least_sizes), duration, travel, state, periods)
 
     @property
     def inertia(self) -> float:

@@ -6,7 +6,7 @@ from ..._errors import MachineError, warn
 from ..._types import Quantity
 from ...graph._machine import Machine
 from ..simulation._start import Initial
-from ._orbit_search import search
+from ._orbit_search import Seed, search
 from ._periodic_run import PeriodicRun
 from ._steady_start import start_of
 
@@ -39,5 +39,5 @@ def steady_period(machine: Machine, at: str | None, speed: Quantity | None, init
         raise MachineError("Give both `at` and `speed`, as in `at='motor', speed='1450 rpm'`, or neither.")
     held = None if at is None or speed is None else (at, speed)
     if initial is None or (isinstance(initial, str) and initial == "steady"):
-        return search(machine, {}, False, held)
-    return search(machine, start_of(machine, initial), True, held)
+        return search(machine, {}, Seed.POSE, held)
+    return search(machine, start_of(machine, initial), Seed.CHOSEN, held)

@@ -27,7 +27,7 @@ _FITTED = 1e-6
 """The part of a tick by which an orbit may miss a whole number of them."""
 _MOST_FITTINGS = 8
 _PERIODS_COMPARED = 6
-_ALIKE = 0.05
+_ALIKE = 0.02
 """The part of a signal's range by which its extremes may differ between the fitted ticks and the true ones."""
 _RIPPLE = 1e-6
 """A range below this part of the signal's size is no vibration."""
@@ -42,7 +42,7 @@ def orbit_with_fitted_ticks(period: PeriodMap, shot: Shot, patient: bool) -> Out
         if abs(duration / slowest - count) > 0.75 or not count:
             once = duration / turns
             turns, count = _fitting(period, once / slowest)
-            duration = turns * once
+            duration, period.slopes = turns * once, None
         spacings = period.model.periods * duration / (count * slowest)
         period.span, period.expected = period.span._replace(length=turns * single), duration
         period.ticks = FittedTicks(spacings.tolist(), [max(1, round(duration / each)) for each in spacings])
@@ -51,6 +51,7 @@ def orbit_with_fitted_ticks(period: PeriodMap, shot: Shot, patient: bool) -> Out
         miss = abs(shot.duration / shot.periods - duration) / spacings.min()
         if miss < (_FITTED if outcome.verdict == "closed" else 0.5):
             break
+    period.slopes = None
     return outcome
 
 

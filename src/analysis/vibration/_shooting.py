@@ -198,7 +198,7 @@ class _Newton:
 
     def run(self, shot: Shot) -> Outcome:
         period, best, idle, drifting = self._period, shot, 0, 0
-        jacobian, moved = None, 0.0
+        jacobian, moved, period.slopes = period.slopes if self._periods == 1 else None, 0.0, None
         for _ in range(_MOST_STEPS):
             period.adopt(shot)
             period.expected = shot.duration / self._periods
@@ -212,7 +212,9 @@ class _Newton:
                     stuck = 0 * stuck
                 # Next to a resonance the step is the rounding error, much magnified.
                 if error < _CLOSED and (size < 10 * _CLOSED or (idle and size < 1e-6)):
-                    return self._judge(shot, jacobian if moved < 1e-4 else self._jacobian(shot))
+                    jacobian = jacobian if moved < 1e-4 else self._jacobian(shot)
+                    period.slopes = jacobian if period.ticks is not None and self._periods == 1 else None
+                    return self._judge(shot, jacobian)
                 drifting = drifting + 1 if np.abs(stuck).max() > max(_CLOSED, 0.02 * size) else 0
                 if drifting > 3:
                     if period.span.node is not None or _keeps_drifting(period, shot, stuck):

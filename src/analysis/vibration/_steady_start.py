@@ -31,7 +31,7 @@ from ..simulation._start import Initial, Start, Steady, SteadyResult, formulas_f
 from ..steady._operating import Operating, operating
 from ..steady._point import Point
 from ._excitation import CLOCK, Excitations
-from ._orbit_search import search
+from ._orbit_search import Seed, search
 
 _UNBALANCED = 1e-5
 """An inertia force above this part of the largest force is more than the error of a steady point."""
@@ -146,13 +146,13 @@ class _SteadyStart:
 
     def _orbit(self, mean: State | None) -> Moment:
         """From rest as `periodic` finds it, unless the speeds choose another or the machine cannot start."""
-        attempts = [(self._home, False)] * (not self._speeds or mean is None) + [(mean, True)] * (mean is not None)
+        attempts = [(self._home, Seed.POSE)] if mean is None or not self._speeds else []
+        attempts += [] if mean is None else [(mean, Seed.CHOSEN)]
         failures = []
-        for state, is_given in attempts:
-            assert state is not None
+        for state, seed in attempts:
             try:
                 with collected_warnings():  # The run itself gives those that are true of it.
-                    return search(self._machine, Moment.of(state).snapshot(), is_given)._first
+                    return search(self._machine, Moment.of(state).snapshot(), seed)._first
             except MachineError as error:
                 failures.append(error)
         raise failures[0]
