@@ -93,16 +93,11 @@ def test_a_sampled_loop_holds_the_mean_speed_of_a_free_shaft(period, setpoint):
     assert_like_a_run(machine, orbit, ["motor.speed", "motor.torque"], 4, tolerance=5e-3, periods=3)
 
 
-def test_a_loop_that_is_sampled_twice_in_a_turn():
-    orbit = md.periodic(machine := governed(0.15, kp=0.5, ki=0.5))
+def test_a_loop_that_is_sampled_twice_in_a_turn_says_that_periods_differ():
+    with pytest.warns(md.MachineWarning, match="no two periods are alike"):
+        orbit = md.periodic(machine := governed(0.15, kp=0.5, ki=0.5))
     assert orbit.mean("motor.speed") == approx(40, rel=2e-3)
     assert_like_a_run(machine, orbit, ["motor.speed"], 20, tolerance=0.02, periods=5)
-
-
-def test_periods_that_differ_much_give_a_warning():
-    blow = md.table([0, "10 deg", "20 deg", "360 deg"], [2, 100, 2, 2], over="angle", period="1 turn")
-    with pytest.warns(md.MachineWarning, match="no two periods are alike"):
-        md.periodic(governed(0.0235, kp=7, minimum=-99, maximum=99).replace({"ram.torque": blow}))
 
 
 def test_a_sampled_loop_that_cannot_start_its_load_stands():
