@@ -103,7 +103,7 @@ def script_of(check, family, seed):
         (analyses, "any", 4, 600, 0.6, 0.4),
         (reduction, "rigid", 10, 1000, 0.98, 0.01),
         (small_motions, "linear", 7, 500, 0.9, 0.05),
-        (small_motions, "running", 6, 400, 0.6, 0.01),
+        (small_motions, "running", 6, 400, 0.85, 0.01),
         (modes, "linear", 10, 500, 0.8, 0.01),
     ],
 )
