@@ -118,8 +118,8 @@ class _Scan:
             here, side = values[n + 1, k], np.sign(steps[n, k])
             reach = 2 * np.abs(steps[max(n - 1, 0) : n + 3, k]).max()
             if self._level_between(k, here, here + side * reach) is not None:
-                bounds, options = (places[n], places[n + 2]), {"xatol": self.gap}
-                yield float(minimize_scalar(self._beyond, bounds=bounds, args=(k, 0.0, -side), options=options).x)
+                bounds, arguments = (places[n], places[n + 2]), (k, 0.0, -side)
+                yield float(minimize_scalar(self._beyond, bounds=bounds, args=arguments, options={"xatol": self.gap}).x)
 
     def _spikes(self) -> Iterator[float]:
         """The samples around each spike, or jump, that no crossing accounts for."""

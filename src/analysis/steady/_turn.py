@@ -178,8 +178,14 @@ def switching_nodes(model: Model) -> set[int]:
     """Those whose position works a switch or a table that forces depend on, other than a stop's."""
     e = model.equations
     whens = [c.when for j, c in enumerate(e.constraints) if j not in e.contacts or e.contacts[j].kind is not Kind.STOP]
+    return _switched_by(model, [*model.program.rows, *whens, *e.rates.values()])
+
+
+def _switched_by(model: Model, expressions: Sequence[Expr]) -> set[int]:
+    """The nodes whose positions the expressions read through switches and tables."""
+    e = model.equations
     arguments = {own.flag: own.argument for own in e.switches} | {own.origin: own.argument for own in e.lookups}
-    felt, read = symbols_in([*model.program.rows, *whens, *e.rates.values()]), set[Expr]()
+    felt, read = symbols_in(expressions), set[Expr]()
     while more := felt & arguments.keys():
         read |= symbols_in(arguments.pop(symbol) for symbol in more)
         felt |= read
@@ -208,8 +214,11 @@ def turn_of(state: State, soft: Sequence[int], tied: Iterable[int], even: Collec
 
 
 def untied(point: Point, search: Equilibrium, flexing: Collection[int] = ()) -> Freedom:
-    """How the machine could move if no force depended on its pose."""
-    return freedom_of(point, search.demands._replace(flexing=flexing), search.locked(), [])
+    """How the machine could move if no force depended on its pose, and no brake that a position applies held it."""
+    rows, stated = point.rows(), search.demands.stated
+    brakes = [j for j in search.locked() if point.contacts[j].kind is Kind.COUPLING and len(rows[j]) == 1]
+    passing = [j for j in brakes if j not in stated and _switched_by(point.model, [point.constraints[j].when])]
+    return freedom_of(point, search.demands._replace(flexing=flexing), search.locked().difference(passing), [])
 
 
 def even_nodes(point: Point, seeds: Iterable[int]) -> set[int]:
