@@ -9,6 +9,7 @@ from pytest import approx
 
 import machdyn as md
 from machdyn import blocks as b
+from machdyn.models import punch_press
 
 
 def motor(inertia=3.0, way=1, slope=5.0):
@@ -61,6 +62,13 @@ def test_a_flywheel_behind_a_gear_spares_it_the_swings():
 def test_a_flywheel_before_a_gear_does_not():
     machine = pump(motor(8, -1), b.Gear("gear", reduction=2, efficiency=0.8), load=[b.LinearLoad("work", force=30)])
     assert md.operating_point(machine)["motor.torque"] == approx(md.periodic(machine).mean("motor.torque"), rel=1e-3)
+
+
+def test_the_punch_press_takes_the_torque_of_its_run():
+    machine = punch_press.machine.replace({"brake.engage": 0, "clutch.engage": 1})
+    run = md.periodic(machine)
+    per_radian = run.mean("motor.power") / run.mean("motor.speed")
+    assert md.operating_point(machine)["motor.torque"] == approx(per_radian, rel=1e-3)
 
 
 def test_a_fan_feels_the_ripple_of_a_universal_joint():
