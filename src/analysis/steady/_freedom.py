@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import MachineError, listing
-from ..._types import Floats
+from ..._types import Expr, Floats
 from ...graph._echelon import Row
 from ...graph._mobility import CANCELLED, Ties, along, sound_pivot, through
+from ...solver._cells import symbols_in
 from ._point import Point
 from ._setup import Target
 from ._slopes import functions_of
@@ -128,9 +129,10 @@ def position_ties(point: Point) -> list[Row]:
     stated = [force for forces in e.block_forces.values() for force in forces.values()]
     stated += [new for clock in e.clocks for _, new in clock.updates]
     stated += [*e.rates.values(), *(program.rows[k] for k in (*point.law_rows.values(), *point.loop_rows))]
+    springs = _unsized_springs(point, symbols_in(stated))
     stated = [expression for expression in stated if not index.keys().isdisjoint(expression.free_symbols)]
     if not stated:
-        return []
+        return springs
     functions, random, gradients = functions_of(program, stated), np.random.default_rng(0), []
     for _ in range(2):
         memory = point.memory.copy()
@@ -145,7 +147,16 @@ def position_ties(point: Point) -> list[Row]:
             combinations.append(first)
         else:
             singles |= positions
-    return [*combinations, *({i: 1.0} for i in sorted(singles))]
+    return [*springs, *combinations, *({i: 1.0} for i in sorted(singles))]
+
+
+def _unsized_springs(point: Point, read: Collection[Expr]) -> list[Row]:
+    """The deflections that are `read`, but state no stiffness, as a Hertz contact cannot."""
+    states = point.model.equations.states
+    measures = [x.position for x in states if x.position is not None and x.stiffness == 0 and x.symbol in read]
+    if not measures:
+        return []
+    return rows_of(functions_of(point.program, measures).slopes(point.memory)[:, point.program.positions])
 
 
 def _at_rest(point: Point) -> Floats:
