@@ -90,6 +90,18 @@ def test_a_speed_loop_lowers_its_load_without_a_warning():
     assert (point["m.speed"], point["m.torque"]) == approx((-40, 60 / 5 * 0.7 - 0.4))
 
 
+def test_an_integral_that_winds_up_from_rest_warns_and_a_given_speed_finds_the_running_point():
+    motor = b.InductionMotor("m", rated_power=4000, rated_speed=150, inertia=0.5)
+    machine = line(motor, b.Load("fan", torque=15, at_speed=150))
+    machine.add(b.PID("loop", kp=0.2, ki=1, setpoint=150, feedforward=50))
+    machine.wire("m.speed", "loop.measurement").wire("loop", "m.frequency")
+    with pytest.warns(md.MachineWarning, match="'loop.integral' keeps growing"):
+        md.linearize(machine)
+    run = md.simulate(machine, 60, {"m.speed": 150})
+    point = md.linearize(machine, about={"m.speed": 150}).operating_point
+    assert point["m.frequency"] == approx(run["m.frequency"][-1])
+
+
 def test_another_shaft_that_spins_backward_changes_nothing():
     alone = winch(b.Motor("m", inertia=0.02, torque=30), 60)
     beside = md.Machine().chain(b.Motor("other", speed=-300), b.Flywheel("disc", inertia=1))

@@ -171,7 +171,7 @@ class Equilibrium:
             return
         motion, rows = np.array([way.get(i, 0.0) for i in range(len(point.names))]), point.rows()
         size = balance.at(root).sizes[: len(motion)] @ np.abs(motion)
-        losses = point.values(point.laws(j).sliding for j in meshes)
+        losses = point.values(point.contacts[j].laws.sliding for j in meshes)
         unloaded = [j for j, x in zip(meshes, losses, strict=True) if abs(x * along(rows[j], way)) <= _NOISE * size]
         momenta = point.mass_matrix(point.equations.slopes(point.memory)) @ motion
         if not unloaded or not (inertia := momenta @ motion) > 0:
@@ -217,7 +217,7 @@ class Equilibrium:
     def _mend_stops(self, settled: bool) -> bool:
         """Close a stop that was passed, or open one that pulls. With no force it is open, unless it was run into."""
         point, active = self._point, self._point.active()
-        stops = [j for j in self._gaps if not point.laws(j).engages and j not in self.demands.stated]
+        stops = [j for j in self._gaps if not point.contacts[j].laws.engages and j not in self.demands.stated]
         depths, forces = point.values([self._gaps[j] for j in stops]), point.memory[point.program.forces]
         noise = _SAME_FORCE * np.abs(forces).max(initial=0.0)
         for j, depth in zip(stops, depths, strict=True):

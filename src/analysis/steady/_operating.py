@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from ...solver._switching import guess_switches
 from ._about import About, Asked, read_about
 from ._balance import CREEP, Crank
 from ._equilibrium import Equilibrium, NoEquilibrium
-from ._freedom import Demands, forward_motion
+from ._freedom import Demands, forward_motion, freedom_of
+from ._own_states import felt_states
 from ._point import Point
 from ._restating import drop_absent_contacts, hand_over, point_at, restate
 from ._setup import (
@@ -156,6 +157,11 @@ class _Request:
                 f"No steady speed was found for {listing(point.names[i] for i in abandoned)}, as where a torque jumps "
                 "with the speed, so it is taken as just turning. Give its speed with `about=`."
             )
+        if growing := _growing_states(point, search.frozen - self._cells(point).keys()):
+            warn(
+                f"{listing(growing)} keeps growing as the machine starts, so it is taken at its initial value, and "
+                "this is no steady state. Give the running speed or that state in `about=`, or a setpoint in reach."
+            )
         if search.prop_forces.any():
             _warn_of_limits(point)
         if not self._given and (stalled := stalled_motors(point, search)):
@@ -178,6 +184,7 @@ class _Request:
 
         demands = self._demands(point, given)
         search = Equilibrium(point, demands if held else demands._replace(speeds=[], poses=[]), not self._at_rest)
+        search.guess = {} if held else freedom_of(point, demands, search.locked(), search.ties).speeds
         search.frozen |= given.keys() & point.own_states.keys()
         search.may_slip = self._turn is None and not self._given and not self._at_rest
         if self._turn is not None:
@@ -252,6 +259,12 @@ def _swept(point: Point, search: Equilibrium) -> list[str]:
     """The bodies on whose position forces depend, and that an imposed speed moves all the same."""
     speeds = search.freedom().speeds
     return [point.names[i] for row in search.ties if along(row, speeds) for i in row]
+
+
+def _growing_states(point: Point, frozen: Collection[int]) -> list[str]:
+    """Those that found no rest although the machine feels them. One that only counts something does no harm."""
+    felt = felt_states(point.model.equations, point.layout.blocks) if frozen else []
+    return [point.own_states[cell] for cell in sorted(frozen) if point.own_states[cell] in felt]
 
 
 def _require_rest(point: Point, search: Equilibrium) -> None:

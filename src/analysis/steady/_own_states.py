@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..._errors import MachineError, listing, warn
@@ -18,7 +18,7 @@ from ._setup import Target, stated_contacts
 def settle_own_states(state: State, settings: Mapping[str, Any], states: Mapping[str, str], target: Target) -> None:
     """Give those that the passive blocks feel the values that they have while the machine keeps the `target` speed."""
     layout, e = state.model.layout, state.model.equations
-    felt = _felt(e, [name for name, block in layout.blocks.items() if block.ports and not block.prime_mover])
+    felt = felt_states(e, [name for name, block in layout.blocks.items() if block.ports and not block.prime_mover])
     if not felt:
         return
     try:
@@ -36,8 +36,8 @@ def settle_own_states(state: State, settings: Mapping[str, Any], states: Mapping
         )
 
 
-def _felt(e: Equations, blocks: list[str]) -> list[str]:
-    """The names of the own states that these blocks' forces, constraints and switches read."""
+def felt_states(e: Equations, blocks: Collection[str]) -> list[str]:
+    """The names of the own states that these blocks' forces, constraints and switches read, or that feed those."""
     if not (own := [state for state in e.states if state.position is None]):
         return []
     chosen = set(blocks)
@@ -47,6 +47,10 @@ def _felt(e: Equations, blocks: list[str]) -> list[str]:
         laws = constraint.friction
         terms += [constraint.slip, constraint.when, *((laws.sliding, laws.upper, laws.lower) if laws else ())]
     read = symbols_in([term for term in terms if term is not None])
+    changes = {state.symbol: e.rates[state.symbol] for state in own}
+    changes |= {symbol: new for clock in e.clocks for symbol, new in clock.updates}
+    while fed := symbols_in(changes[symbol] for symbol in read & changes.keys()) - read:
+        read |= fed
     return [state.name for state in own if state.symbol in read]
 
 

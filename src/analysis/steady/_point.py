@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..._types import Expr, Floats
-from ...blocks._statement import Friction
 from ...graph._contacts import Kind
 from ...graph._echelon import Echelon, Row, curved
 from ...graph._layout import Layout
@@ -73,12 +72,6 @@ class Point:
         self.state.restore(self.state.discrete().with_modes(dict(changes)))
         self.memory[[self.program.forces[j] for j, mode in changes.items() if mode is Mode.OFF]] = 0.0
 
-    def laws(self, j: int) -> Friction:
-        return self.contacts[j].laws
-
-    def is_one_way(self, j: int) -> bool:
-        return not self.contacts[j].is_two_way
-
     def sliding(self, j: int, slip: float) -> Mode:
         """The mode of a contact that slides with this slip: forward at zero, unless it blocks that way."""
         return Mode.BACKWARD if (-self.contacts[j].blocked_way or slip) < 0 else Mode.FORWARD
@@ -93,12 +86,6 @@ class Point:
 
     def values(self, expressions: Iterable[Expr]) -> Floats:
         return functions_of(self.program, expressions).values(self.memory)
-
-    def motor_power(self) -> float | None:
-        """What the prime movers give to their shafts, if there are any."""
-        e, motors = self.model.equations, self.motors()
-        powers = (force * e.motions[i].speed for name in motors for i, force in e.block_forces[name].items())
-        return float(self.values(powers).sum()) if motors else None
 
     def motors(self) -> list[str]:
         return self.model.equations.prime_movers
@@ -152,7 +139,7 @@ class Point:
     def unloaded_meshes(self, tolerance: float) -> set[int]:
         """Those whose laws give no force here, as a part of the largest force."""
         meshes = self.sliding_meshes()
-        losses = self.values(self.laws(j).sliding for j in meshes)
+        losses = self.values(self.contacts[j].laws.sliding for j in meshes)
         noise = 1e-12 + tolerance * np.abs(self.memory[self.program.forces]).max(initial=0.0)
         return {j for j, loss in zip(meshes, losses, strict=True) if abs(loss) <= noise}
 

@@ -39,7 +39,10 @@ def _overpowered(point: Point) -> list[str]:
     wired = {find_block(point.layout.blocks, target)[0].name for target, _ in point.layout.wires}
     e, speeds = point.model.equations, dict(enumerate(point.memory[point.program.speeds].tolist()))
     moving = {i: speed for i, speed in speeds.items() if abs(speed) > CREEP}
-    if not along(starting_efforts(point, afresh=True), moving) < 0 or not (point.motor_power() or 0) < 0:
+    if (
+        not along(starting_efforts(point, afresh=True), moving) < 0
+        or not along(point.efforts(point.motors()), moving) < 0
+    ):
         return []
     motors = [name for name in point.motors() if name not in wired]
     drawing = [name for name in motors if point.values([e.powers.get((name, "supplied"), ZERO)])[0] >= 0]
