@@ -476,11 +476,3 @@ class Script:
 
 def _inertia_of(body):
     return body.arguments["mass" if body.kind == "Mass" else "inertia"].value
-
-
-class Built:
-    """A design as a machine."""
-
-    def __init__(self, design):
-        exec(f"{Script.IMPORTS}\n{Script(design).machine()}", names := {})
-        self.machine, self.duration = names["machine"], design.duration * design.size.time

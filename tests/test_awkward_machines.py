@@ -264,3 +264,10 @@ def test_scipy_places_an_event_of_a_very_short_run():
     machine = line(b.Flywheel("f", inertia=1e-12), b.Friction("rub", torque=3))
     run = md.simulate(machine, 1e-12, {"f.speed": 1}, backend="scipy")
     assert events(run, "rub")[-1] == (approx(1e-12 / 3, rel=1e-8, abs=0), "stick")
+
+
+@pytest.mark.parametrize("power", [0.3, 1.5])
+def test_a_fractional_power_may_be_the_first_force_of_a_run(power):
+    load = b.Load("c", torque=lambda angle: 1000 * max(angle - 40, 0) ** power)
+    run = md.simulate(line(b.Motor("m", speed=10), load), 5)
+    assert run.energy.useful == approx(1000 * 10 ** (power + 1) / (power + 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import Any
 
@@ -114,6 +115,7 @@ class SciPyIntegrator(Integrator):
         That also looks at the guards only at the ends of its steps, and misses one that starts past its edge.
         """
 
+        @functools.cache  # Solved again, the speed of a node without inertia may round to the other side.
         def slack_at(time: float) -> float:
             return self._slack(time, result.sol(time))
 

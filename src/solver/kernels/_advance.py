@@ -32,6 +32,8 @@ from ._radius import REACH, estimate_radius
 
 REACHED, PAUSED, VIOLATED, STALE_PLAN, FAILED = range(5)
 MOST_SAMPLES_PER_STEP = 200
+_TIME_ROUNDING = 1e-15
+"""Over the time. What has grown from nothing since an event is known no better than the time since then."""
 _MEASURED_EVERY = 8
 """Steps, where a plan has a function of its own. Sizes that lag behind only make the tolerances tighter."""
 
@@ -138,7 +140,7 @@ def _steps(e: Any, s: Any, t: float) -> tuple[int, float]:
         later = until if t + 1.01 * s.step >= until else t + s.step
         h = later - t
         s.measuring = not e.fused or e.plan.pivot_count or later == s.end or s.steps % _MEASURED_EVERY == 0
-        error = invoke(s.attempt, (e, s, t, h))
+        error = invoke(s.attempt, (e, s, t, h)) / max(1.0, _TIME_ROUNDING * abs(t) / (later - start) / s.rtol)
         factor = _step_factor(s, error)
         # No step is short enough for a jump, or for a start like that of √t.
         unavoidable = (s.has_jumps or t == start) and h < 1e-11 * max(abs(t), 1e-2) and math.isfinite(error)
