@@ -83,13 +83,14 @@ def _comparable(value: Any) -> Hashable:
 
 def _outline(block: Block) -> Hashable:
     """All that the statement of one of the library's own blocks can depend on. None for any other block."""
-    if (sizes := _sizes(type(block))) is None:
+    kind: type = type(block)
+    if (sizes := _sizes(kind)) is None:
         return None
     values = vars(block) | {"name": None, "_given": tuple(block._given), "_declared": id(block._declared)}
     for key in sizes:
         if (size := values[key]) and type(size) is float:
             values[key] = 1 if size > 0 else -1
-    return type(block), tuple(values), tuple(values.values())
+    return kind, tuple(values), tuple(values.values())
 
 
 @functools.lru_cache(maxsize=256)

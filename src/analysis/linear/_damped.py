@@ -131,6 +131,15 @@ class Quadratic:
     def free(self) -> int:
         return int(self.mass.shape[0] - self.own_states)
 
+    @property
+    def is_passive(self) -> bool:
+        return is_passive(self.mass, self.damping, self.stiffness, self.free)
+
+    @property
+    def is_judged_whole(self) -> bool:
+        """Whether all its poles are looked at for stability."""
+        return self.free <= LARGEST_JUDGED or not self.partial
+
     def solve(self, places: Places) -> DampedModes:
         # Rigid modes count where there are states, since a controller can make them ring.
         wanted = (len(self.omega) if self.own_states else int(np.count_nonzero(self.omega))) if self.partial else None
@@ -149,10 +158,11 @@ class Quadratic:
 
     def fastest_growth(self) -> Growth | None:
         """The pole that grows fastest, if any grows. In a very large machine, only the lowest are looked at."""
-        if is_passive(self.mass, self.damping, self.stiffness, self.free):
+        if self.is_passive:
             return None
-        is_whole = self.free <= LARGEST_JUDGED or not self.partial
-        poles, _, rounding = self._roots(None, with_shapes=False) if is_whole else self._lowest(len(self.omega))
+        poles, _, rounding = (
+            self._roots(None, with_shapes=False) if self.is_judged_whole else self._lowest(len(self.omega))
+        )
         poles = poles[is_growing(poles) & (self._rings(poles) | self._creeps(poles)) & (poles.real > _CLEAR * rounding)]
         if not len(poles):
             return None

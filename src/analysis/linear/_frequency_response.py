@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 import control
@@ -64,10 +64,10 @@ class FrequencyResponse(Printable, control.FrequencyResponseData):  # type: igno
 
     @omega.setter
     def omega(self, omega: Any) -> None:
-        vars(self)["omega"] = omega
+        self.__dict__["omega"] = omega
 
     def __getitem__(self, key: Any) -> Any:
-        is_channel = np.iterable(key) and len(key) == 2  # A single index is into (omega, values).
+        is_channel = isinstance(key, Sized) and len(key) == 2  # A single index is into (omega, values).
         return _rising(self)[key] if is_channel else super().__getitem__(key)
 
     def eval(self, omega: Any, squeeze: bool | None = None) -> Any:

@@ -23,11 +23,13 @@ from ._damping import loss_factors, modal_ratios
 from ._eigen import LARGEST_DENSE, NormalModes, column_products, moving, normal_modes
 from ._linear import linear_system
 from ._shapes import Places, checked_modes, strain_energy_shares
-from ._stability import LARGEST_JUDGED, Growth, remedy_for_growth
+from ._stability import Growth, remedy_for_growth
 from ._system import Linear, Strains
 
 _SCALES = ("largest", "length", "inertia")
 _WEAK_COUPLING = 0.05
+NO_PEAK = math.sqrt(0.5)
+"""From this damping ratio on, a response has no peak."""
 _NO_MODES = "Every inertia is held or has its motion prescribed. Add a Shaft, or drive the motor by its torque."
 
 
@@ -127,7 +129,9 @@ class Modes(Printable):
             return []
         problem, words = self._problem, "Damping couples these modes strongly, so the machine does not ring as above. "
         if problem.free > LARGEST_DENSE and problem.own_states:
-            unjudged = " Stability was judged from those alone." * (problem.partial and problem.free > LARGEST_JUDGED)
+            unjudged = (
+                "" if problem.is_passive or problem.is_judged_whole else " Stability was judged from those alone."
+            )
             return [f"The blocks' own states may change these modes. `.damped` has the exact ones.{unjudged}"]
         if problem.free > LARGEST_DENSE:
             return [words + "See `.damped`."]
@@ -136,10 +140,12 @@ class Modes(Printable):
         exact, hz, ratios = self.damped, hz[np.abs(ratios) < 1], ratios[np.abs(ratios) < 1]
         if not len(exact.poles):
             return [words + "In `.damped`, no mode oscillates."] if len(hz) else []
+        # A filter adds poles of its own, which are no news unless they can resonate.
+        kept = np.abs(exact.damping_ratios) < (NO_PEAK if problem.own_states and len(exact.poles) > len(hz) else np.inf)
         agrees = (
-            len(exact.poles) == len(hz)
-            and np.allclose(exact.natural_frequencies_hz, hz, rtol=0.05, atol=0)
-            and np.allclose(exact.damping_ratios, ratios, rtol=0.2, atol=0.002)
+            np.count_nonzero(kept) == len(hz)
+            and np.allclose(exact.natural_frequencies_hz[kept], hz, rtol=0.05, atol=0)
+            and np.allclose(exact.damping_ratios[kept], ratios, rtol=0.2, atol=0.002)
         )
         return [] if agrees else [f"{words}`.damped` has the exact modes:", exact._table()]
 
@@ -223,7 +229,7 @@ def modes_of(
         pushes=np.pad(mass @ damped.shapes * added[added > 0], for_states),
         pulls=np.pad(mass.T @ damped.adjoints, for_states),
         omega=omega,
-        partial=len(omega) == count and len(omega) < np.count_nonzero(mass.diagonal()),
+        partial=len(omega) == count and len(omega) < int(np.count_nonzero(mass.diagonal())),
         loss=losses.max(initial=0.0),
         separation=linear.separation.of_coordinates(linear.free),
         own_states=whole.own_states,

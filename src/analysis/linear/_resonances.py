@@ -8,12 +8,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..._types import Floats
-from ._modes import Modes
+from ._modes import NO_PEAK, Modes
 
 SAME_FREQUENCY = 0.01
 """An undamped frequency stands for the true one if it is within this part of it."""
-_NO_PEAK = math.sqrt(0.5)
-"""From this damping ratio on, a response has no peak."""
 _SHARP = 0.2
 """A pole that belongs to no undamped mode, as a filter's does, counts as a resonance below this damping ratio."""
 
@@ -49,6 +47,6 @@ def resonances_hz(modes: Modes) -> Floats:
         rows, columns = linear_sum_assignment((fit * (1 - ratios))[own][:, left], maximize=True)
         own, taken = own[rows], left[columns]
         agrees = np.abs(hz[taken] - undamped[own]) <= SAME_FREQUENCY * hz[taken]
-        resonances[own] = np.where(agrees, undamped[own], hz[taken] * (ratios[taken] < _NO_PEAK))
+        resonances[own] = np.where(agrees, undamped[own], hz[taken] * (ratios[taken] < NO_PEAK))
         left = np.delete(left, columns)
     return np.concatenate([resonances, hz[left][ratios[left] < _SHARP]])
