@@ -10,6 +10,7 @@ from pytest import approx
 
 import machdyn as md
 from machdyn import blocks as b
+from machdyn.models import sprung_stool
 
 LIFT = md.CamLaw(md.rise(0.01, over="60 deg"), md.dwell("120 deg"), md.fall(0.01, over="60 deg"), md.dwell("120 deg"))
 PROFILE = md.CamProfile(LIFT, md.CamFollower(roller_radius=0.01), base_radius=0.04)
@@ -75,6 +76,19 @@ def test_initial_sets_the_phase_between_a_shaft_and_the_clock():
     assert md.periodic(machine).peak("motor.torque") == approx(2)
     for start in (turned, md.simulate(machine, 0.37, turned)):
         assert md.periodic(machine, initial=start).peak("motor.torque") == approx(math.sqrt(2))
+
+
+def test_a_linkage_that_sinks_to_its_place_repeats_with_its_shaker():
+    assert md.periodic(sprung_stool.machine.replace({"shaker.torque": md.sine(5, hz=2)})).period == approx(0.5)
+
+
+def test_an_impact_at_the_end_of_the_period_counts():
+    shifts = md.table([0, 0.5, 0.5, 1], [1, 1, 2, 2], period=1)
+    machine = line(b.Motor("motor", torque=3, inertia=1), b.VariableRatio("box", speed_ratio=shifts))
+    machine.chain("box.b", b.Friction("drag", viscous=2), b.Flywheel("wheel", inertia=1))
+    with pytest.warns(md.MachineWarning, match="infinite torque"):
+        orbit, run = md.periodic(machine), md.simulate(machine, md.Cycle(md.Phase("up", 20.25), md.Phase("one", 1)))
+    assert orbit.energy.dissipated_by_block == approx(run.phases["one"].energy.dissipated_by_block, rel=1e-6)
 
 
 def governed(period, setpoint=40.0, **gains):

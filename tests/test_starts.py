@@ -60,10 +60,6 @@ def shaken():
     )
 
 
-def is_still(run, *signals, tolerance=1e-6):
-    return all(np.ptp(run[name]) <= tolerance * np.abs(run[name]).max() for name in signals)
-
-
 def assert_goes_on(rest, whole, tolerance=1e-6):
     for name in whole.signals:
         if not name.endswith("_energy"):
@@ -192,6 +188,17 @@ def test_a_hoist_starts_with_its_sag(speed):
     assert run["drum.b.position"] - run["car.position"] == approx(1400 * 9.81 / 4e5)
 
 
+def test_a_move_holds_a_hoist_before_it_begins():
+    lift = md.Phase("lift", 1, {"motor.speed": md.move(50, speed=100, acceleration=400)})
+    run = md.simulate(hoist(0).replace({"motor.speed": None}), lift, "steady")
+    assert (run["car.speed"][0], run["rope.force"][0]) == approx((0, 1400 * 9.81))
+
+
+def test_an_operating_point_keeps_the_inputs_that_it_has_set():
+    point = md.operating_point(machine := fan(), "fan", -30)
+    assert md.simulate(machine, 0.2, point)["fan.speed"] == approx(-30)
+
+
 def test_steady_goes_by_the_inputs_at_time_zero():
     machine = fan().replace({"motor.torque": 2.5 + md.step(7.5, at=0.2)})
     run = md.simulate(machine, 20, "steady", times=[0, 0.19, 20])
@@ -205,7 +212,7 @@ def test_steady_goes_by_the_inputs_at_time_zero():
 
 def test_steady_with_cranks_is_the_periodic_state():
     orbit = md.periodic(machine := twin())
-    for start in ("steady", orbit):
+    for start in ("steady", orbit, md.operating_point(machine)):
         run = md.simulate(machine, 3 * orbit.period, start, 2 * orbit.period + orbit.time)
         assert run["shaft.torque"] == approx(orbit["shaft.torque"], abs=1e-5 * orbit.peak("shaft.torque"))
         assert run["two.crank.angle"] - run["one.crank.angle"] == approx(math.pi / 2)

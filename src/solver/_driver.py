@@ -15,7 +15,7 @@ from ._input_jumps import remember
 from ._integrator import Integrator
 from ._log import Log
 from ._settling import remove_drift, settle
-from ._ticks import Ticks
+from ._ticks import SIMULTANEOUS, Ticks
 from .kernels import _advance as stepping
 from .kernels._engine import RELATIVE_ZERO
 from .kernels._trials import is_finite
@@ -98,6 +98,14 @@ class Driver:
             if state.time >= self._law_break:
                 self._law_break = state.load_inputs()
             self._settle(status == stepping.STALE_PLAN, only_ticks)
+
+    def pass_breakpoint(self) -> None:
+        """Go through a jump of a law that falls on the end of a period, so that its impact belongs to that period."""
+        state = self.state
+        if self._law_break <= state.time * (1 + 100 * SIMULTANEOUS):
+            state.memory[0] = max(state.time, self._law_break)
+            self._law_break = state.load_inputs()
+            self.log.note(settle(state))
 
     def close(self, final: bool) -> None:
         """Store the last sample of a phase."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import MachineError
-from .._types import Floats
+from .._types import Expr, Floats
 from ..graph._equations import Equations
 from ._guards import Watch
 from ._state import State
@@ -50,6 +50,7 @@ class Goal:
     """The signal `name` must `reach` a level from either side, or get `above` one or `below` one.
 
     If it starts on the level that it `must_return` to, it first goes away. With a `timeout`, only that ends the wait.
+    A position that has no signal is given as its symbol, the `motion`.
     """
 
     def __init__(
@@ -62,11 +63,12 @@ class Goal:
         must_return: bool = False,
         above: float | None = None,
         below: float | None = None,
+        motion: Expr = None,
     ) -> None:
         self._state, self._name, self._start = state, name, state.time
         self.end = self._start + (LONGEST_WAIT if timeout is None else timeout)
         self.has_timeout = timeout is not None
-        self._find_cells()
+        self._find_cells(motion)
         self._levels = [_Level(x, side) for x, side in ((above, -1.0), (below, 1.0), (reach, 0.0)) if x is not None]
         self._distance = min(abs(self._value - level.value) for level in self._levels)
         self._has_arrived, self._is_directed = False, reach is None
@@ -81,12 +83,12 @@ class Goal:
         self._breaks_passed = 0
         self._effort, self._next_look = 0, _PATIENCE_WITHOUT_RATE if self._rate_cell is None else _PATIENCE
 
-    def _find_cells(self) -> None:
+    def _find_cells(self, motion: Expr) -> None:
         """Of the signal, its size and its rate. `_read` has the coordinates whose accelerations count."""
         program = self._state.program
-        value = program.equations.signal(self._name).value
+        value = program.equations.signal(self._name).value if motion is None else motion
         self._rate_cell: int | None = None
-        if not is_motion(program.equations, self._name):
+        if motion is None and not is_motion(program.equations, self._name):
             self._cell, self._size_cell = program.signal_guards[self._name]
             self._read = [i for i, x in enumerate(program.equations.motions) if x.acceleration == value]
             return

@@ -43,7 +43,7 @@ class Recorder:
     def has_spans(self) -> bool:
         return bool(self._spans)
 
-    def play(self, step: Step, last: bool) -> None:
+    def play(self, step: Step, last: bool, is_period: bool = False) -> None:
         driver, state = self.driver, self._state
         self.phase, start, logged = step.name, self.time, len(driver.log.changes)
         apply(state, step)
@@ -59,6 +59,8 @@ class Recorder:
             finished = True
         finally:
             driver.close(final=last or not finished)
+            if is_period and finished:
+                driver.pass_breakpoint()
             events, marks = [Change(start, step.name, "phase"), *driver.log.changes[logged:]], driver.trace.marks
             bounds, final = (marks[-1], driver.trace.count), Moment.of(state, driver.ticks.taken)
             self._spans.append(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 from ..._errors import MachineError, collected_warnings, listing, warn
 from ..._formulas import Formula
@@ -40,6 +40,12 @@ class SteadyResult(Protocol):
 
     @property
     def _values(self) -> dict[str, float]: ...
+
+    @property
+    def _asked(self) -> Machine | None: ...
+
+    @property
+    def _turning(self) -> Any: ...
 
 
 class Steady(NamedTuple):

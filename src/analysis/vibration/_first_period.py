@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -53,6 +54,14 @@ def follow(period: PeriodMap, shot: Shot, turn: Span | None, most: int, stop_if_
     period.forget_effort()
     period.least_sizes = sizes
     return Course(period.shoot(period.reached(shot)), time, turns, has_settled)
+
+
+def _step(cycles: float) -> Fraction:
+    """The fraction that it is exactly, or else a simple one that elastic parts make it miss by little, or else 0."""
+    for most, tolerance in ((200, 1e-8), (12, 2e-3)):
+        if abs((fraction := Fraction(cycles).limit_denominator(most)) - cycles) < tolerance:
+            return fraction
+    return Fraction(0)
 
 
 class FirstPeriod:
@@ -149,15 +158,16 @@ class FirstPeriod:
         return shot
 
     def _periods_needed(self, period: PeriodMap, shot: Shot) -> int:
-        """How many periods it takes a wave behind a mechanism, such as an indexing one, to come round."""
-        count = 1
-        for wave in self._waves:
-            cycles = shot.cycles(wave)
-            for most, tolerance in ((200, 1e-8), (12, 2e-3)) if wave not in period.phases else ():
-                if abs((fraction := Fraction(cycles).limit_denominator(most)) - cycles) < tolerance:
-                    count = math.lcm(count, fraction.denominator)
-                    break
-        return count
+        """How many periods it takes a wave behind a mechanism, such as an indexing one, to come round.
+
+        A link that only sinks to its place may cover such a part of a turn too, but not twice in a row.
+        """
+        steps = {k: _step(shot.cycles(wave)) for k, wave in enumerate(self._waves) if wave not in period.phases}
+        if any(step.denominator > 1 for step in steps.values()):
+            with contextlib.suppress(MachineError):
+                following = period.shoot(period.reached(shot))
+                steps = {k: step for k, step in steps.items() if _step(following.cycles(self._waves[k])) == step}
+        return math.lcm(*(step.denominator for step in steps.values()))
 
     def _start(self, period: PeriodMap, trial: float) -> Floats:
         """Every shaft at its mean speed, as far as that is known, and then whatever is given as `initial`."""

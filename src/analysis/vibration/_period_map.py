@@ -248,6 +248,7 @@ class PeriodMap:
             if node is None:
                 # A sampled block must not take the tick that opens the next period.
                 driver.run((state.time + periods * length) * (1 - 10 * SIMULTANEOUS * bool(len(self.model.periods))))
+                driver.pass_breakpoint()
             else:
                 self._turn(driver, node, before[node] + periods * length, periods * _PATIENCE * self.expected)
         finally:
@@ -273,8 +274,7 @@ class PeriodMap:
 
     def _turn(self, driver: Driver, node: int, target: float, timeout: float) -> None:
         e = self.model.equations
-        name = next(name for name, signal in e.signals.items() if signal.value == e.motions[node].position)
-        goal = Goal(driver.state, name, timeout, reach=target)
+        goal = Goal(driver.state, e.names[node], timeout, reach=target, motion=e.motions[node].position)
         try:
             driver.run(goal.end, goal)
         except MachineError as error:

@@ -138,7 +138,7 @@ def record(name: str, period: PeriodMap, shot: Shot, added: Sequence[str]) -> Pe
 
     def play(times: Floats | None) -> Run:
         recorder = Recorder(name, period.driver(x, times, shot.periods), times, has_begun=True)
-        recorder.play(Step("period", shot.duration, None, {}), last=True)
+        recorder.play(Step("period", shot.duration, None, {}), last=True, is_period=True)
         return recorder.run()
 
     # Output times never change the solution, so the solver's own samples mark off its smooth stretches.

@@ -17,6 +17,7 @@ from ..._profiles import Combination, Piecewise, Profile, constant, settled
 from ..._types import Expr, Floats
 from ...blocks._block import is_state_dependent
 from ...graph._equations import Equations
+from ...graph._layout import find_input
 from ...graph._machine import Machine, layout_of
 from ...solver._driver import Driver
 from ...solver._initial import Springs, deflect, initialize, resume
@@ -59,8 +60,9 @@ def _at_result(result: SteadyResult) -> Snapshot:
     """An operating point has no positions, so it is found again. The inputs that it has set are carried over."""
     assert result._setup is not None
     machine, states = result._setup
-    speeds = {f"{ports[0]}.speed": result._values[f"{ports[0]}.speed"] for ports in layout_of(machine).nodes}
-    return _SteadyStart(machine, NO_STEP, states, speeds).find(getattr(result, "_asked", None))
+    names = [f"{ports[0]}.speed" for ports in layout_of(machine).nodes]
+    start = _SteadyStart(machine, NO_STEP, states, {name: result._values[name] for name in names})
+    return start.find(result._asked, result._turning and result._turning.initial)
 
 
 def _at_first(profile: Profile) -> Profile:
@@ -80,8 +82,12 @@ class _SteadyStart:
         self._settings = {name: x for name, x in first.settings.items() if not starts_from_present(x)}
         self._model = model_for(self._layout, formulas_for(self._layout, {}, [first]))
         self._home = home = State(self._model, first.duration)
-        for name in home.inputs.unset & first.settings.keys() - self._settings.keys():
-            self._settings[name] = 0.0
+        for name in first.settings.keys() - self._settings.keys():  # With nothing given, a ramp rules from its default.
+            block, key = find_input(self._layout.blocks, name)
+            group = home.inputs.declaration(name).group
+            rivals = [other for other, own in block._inputs().items() if other == key or own.group == group is not None]
+            if block._given.keys().isdisjoint(rivals):
+                self._settings[name] = float(getattr(block, key) or 0.0)
         apply_early(home, first._replace(settings=self._settings))
         home.inputs.check_complete()
         home.inputs.profiles.update({name: _at_first(profile) for name, profile in home.inputs.profiles.items()})
@@ -89,8 +95,9 @@ class _SteadyStart:
         initialize(home, {})
         self._waves = [wave for wave in Excitations(home).waves if wave.modeled]
 
-    def find(self, described: Machine | None = None) -> Snapshot:
-        moment = self._moment()
+    def find(self, described: Machine | None = None, mean: Mapping[str, float] | None = None) -> Snapshot:
+        """`mean` has the speeds and states of a mean over a turn, if that is known."""
+        moment = self._moment() if mean is None else self._shaken(self._with_means(mean))
         snapshot = moment.snapshot(None if described is None else layout_of(described))
         return dataclasses.replace(snapshot, time=0.0)
 
@@ -105,17 +112,34 @@ class _SteadyStart:
         state = self._transfer(found.point)
         speeds = state.memory[state.program.speeds]
         if any(CLOCK in wave.row or speeds[list(wave.row)].any() for wave in self._waves):
-            try:
-                return self._orbit(state)
-            except MachineError as error:
-                reason = str(error).partition(". ")[0]
-                warn(f"The run starts from the mean motion, and may ring, as no periodic one was found. {reason}.")
-            return _settled(state)
+            return self._shaken(state)
         moment = _settled(state)
         self._check_balance(state)
         for doubt in doubts if not speeds.any() else ():
             warn(doubt.partition(". ")[0] + ". For the running machine, give `initial` its speeds.")
         return moment
+
+    def _with_means(self, means: Mapping[str, float]) -> State:
+        program, moment = self._model.program, Moment.of(self._home)
+        for name, value in means.items():
+            if (cell := program.cell.get(program.equations.signal(name).value)) is not None:
+                moment.memory[cell] = value
+        return self._fitted(moment.snapshot())
+
+    def _fitted(self, mean: Snapshot) -> State:
+        """A ratio that varies is not at its mean in the starting pose, so the speeds behind it are worked out anew."""
+        state = State(self._model)
+        with collected_warnings():
+            resume(state, mean, 1.0)
+        return state
+
+    def _shaken(self, mean: State) -> Moment:
+        try:
+            return self._orbit(mean)
+        except MachineError as error:
+            reason = str(error).partition(". ")[0]
+        warn(f"The run starts from the mean motion, and may ring, as no periodic one was found. {reason}.")
+        return _settled(mean)
 
     def _failure(self, reason: str) -> MachineError:
         return MachineError(
@@ -147,7 +171,7 @@ class _SteadyStart:
     def _orbit(self, mean: State | None) -> Moment:
         """From rest as `periodic` finds it, unless the speeds choose another or the machine cannot start."""
         attempts = [(self._home, Seed.POSE)] if mean is None or not self._speeds else []
-        attempts += [] if mean is None else [(mean, Seed.CHOSEN)]
+        attempts += [] if mean is None else [(mean, Seed.NEAR)]
         failures = []
         for state, seed in attempts:
             try:
@@ -159,10 +183,9 @@ class _SteadyStart:
 
     def _transfer(self, point: Point) -> State:
         """From the steady equations to the true ones, in which a spring may have a gap to cross."""
-        state, home = State(self._model), Moment.of(self._home).snapshot()
         mean = Moment(point.model, point.memory, point.modes, {}, -math.inf).snapshot()
-        with collected_warnings():  # A ratio that varies is not at its mean in this pose.
-            resume(state, dataclasses.replace(home, motions=mean.motions, states=mean.states), None)
+        home = Moment.of(self._home).snapshot()
+        state = self._fitted(dataclasses.replace(home, motions=mean.motions, states=mean.states))
         springs, e, memory = Springs(state), state.model.equations, state.memory.copy()
         gapped = {
             own.name: own for own in point.model.equations.states if _owner(own.name) in point.model.equations.averaged
