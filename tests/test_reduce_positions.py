@@ -69,7 +69,7 @@ def test_the_report_has_the_mean_of_a_short_stroke(tmp_path):
 
 
 def test_the_punch_press_does_its_work_in_the_sheet():
-    settings, angles = {"brake.engage": 0, "clutch.engage": 1}, np.radians([90, 231, 309])
+    settings, angles = {"brake.engage": 0, "clutch.engage": 1}, np.radians([90, 235.5, 304.5])
     found = md.reduce(punch_press.machine, "motor", 150, settings=settings, position={"press.crank": angles})
     speeds = np.abs(found.speed_ratios["punch"])
     assert found.total_resistance_by_block["punch"] == approx(speeds * [0, 250e3, 10e3])

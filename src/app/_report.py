@@ -211,22 +211,22 @@ class _Study:
 
     def _reduced(self, condition: _Condition, notes: dict[str, None]) -> Printable:
         """At the steady speed if there is one, since a fan or a viscous loss shows nothing at rest."""
-        speed = condition.speed
         with collected_warnings(), contextlib.suppress(MachineError):
-            speed = self._point(condition)[self._speed] or speed
+            self._point(condition)
+        point, _ = self._points.get(condition.title, (None, None))
+        speed = condition.speed if point is None else point[self._speed] or condition.speed
         try:
             if (mean := mean_reduction(condition.machine, self.at, speed)) is not None:
                 notes["A mean over a turn is for a steady speed. A whisker in its plot spans the range."] = None
-                self._compare(mean, condition)
+                self._compare(mean, point)
                 return mean
         except NoTurn:
             notes["Figures that are no mean over a turn are for the pose as drawn, and change with it."] = None
         return reduce(condition.machine, self.at, speed)
 
-    def _compare(self, mean: Reduction, condition: _Condition) -> None:
+    def _compare(self, mean: Reduction, point: OperatingPoint | None) -> None:
         """A reduction takes all swings of torque to `at`. In the running machine, the flywheels take their share."""
-        point, _ = self._points.get(condition.title, (None, None))
-        if point is not None and list(point._drives) == [self.at] and point[self._speed]:
+        if point is not None and not point._doubts and list(point._drives) == [self.at] and point[self._speed]:
             running, held = point._drives[self.at][1] * np.sign(mean.speed), mean._mean(mean.total_resistance)
             if held and abs(running - held) > _MARKEDLY * abs(held):
                 warn(
@@ -236,11 +236,13 @@ class _Study:
                 )
 
     def _point(self, condition: _Condition) -> OperatingPoint:
-        """Found once, but with its warnings each time."""
+        """Found once, but with its warnings each time. A mean over a turn that a run contradicts is left out."""
         if condition.title not in self._points:
             with collected_warnings() as messages:
                 self._points[condition.title] = operating_point(condition.machine), messages
         point, messages = self._points[condition.title]
+        if point._doubts:
+            raise MachineError(point._doubts[0])
         for message in messages:
             warn(message)
         return point

@@ -73,12 +73,13 @@ def _checked(point: OperatingPoint, notes: list[str]) -> Found:
     """Holds a mean over a turn against runs. That is too slow for each trial of a search."""
     if point._turning is None or point._setup is None or not point.stable:
         return point, notes
-    machine, states = point._setup
-    notes = [*notes, *doubts(machine, point._turning, states)]
-    if point.starts and not states and not gets_round(machine, point._turning):
+    (machine, states), turning = point._setup, point._turning
+    point = replace(point, _doubts=tuple(doubts(machine, turning, states)))
+    notes = [*notes, *point._doubts]
+    if point.starts and not states and not gets_round(machine, turning):
         stall = (
             f"{machine.name!r} is {point._place()}, but stalls if started from rest as it is assembled: "
-            f"{point._turning.crank!r} does not get over a dead point or a peak of its load. Start it with less load."
+            f"{turning.crank!r} does not get over a dead point or a peak of its load. Start it with less load."
         )
         return replace(point, starts=False), [*notes, stall]
     return point, notes

@@ -48,6 +48,8 @@ class OperatingPoint(Printable):
     _setup: tuple[Machine, dict[str, str]] | None = field(default=None, compare=False)
     _asked: Machine | None = field(default=None, compare=False)
     _turning: Turning | None = field(default=None, compare=False)
+    _doubts: tuple[str, ...] = field(default=(), compare=False)
+    """Why a mean over a turn is not what a run gives."""
 
     def __getitem__(self, signal: str) -> float:
         if signal not in self._values:
@@ -105,6 +107,7 @@ class OperatingPoint(Printable):
             ),
         )
         notes = [] if self._turning is None else [f"means over a turn of {self._turning.crank!r} at a steady speed"]
+        notes += self._doubts
         notes += [] if self.starts else ["not reached from rest"]
         notes += [f"another point: {other._place()}" for other in self.others]
         return [f"Operating point of {self.name!r}, {self._place()}", *tables, totals, "\n".join(notes)]
