@@ -11,6 +11,7 @@ from ...solver._plan import Mode
 from ..steady._about import About, is_input
 from ..steady._operating import operating
 from ..steady._setup import States, warn_of_time
+from ..steady._steep import warn_of_infinite_stiffness
 from ._mean_system import mean_system
 from ._namesakes import warn_of_namesakes
 from ._sources import source_of
@@ -58,5 +59,6 @@ def linear_system(
         )
     warn_of_namesakes(found.poses, [name for name in inputs if is_input(layout, name)])
     if found.turn is None:
+        warn_of_infinite_stiffness(found.point.state)
         return system_at(found.point, sources, outputs, keep)
     return mean_system(found.poses, found.turn, sources, [*inputs, *outputs], keep)
