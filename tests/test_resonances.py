@@ -30,8 +30,9 @@ def test_a_viscous_damper_moves_the_critical_speed_to_the_peak(damping, sign):
 
 
 def test_a_speed_loop_gives_a_rigid_machine_a_critical_speed():
-    machine = line(b.Motor("m", inertia=2)).add(b.PID("c", kp=8, ki=800, setpoint=10))
-    machine.wire("m.speed", "c.measurement").wire("c", "m.torque")
+    """2·s·(s / 4 + 1) + 200 = 0"""
+    machine = line(b.Motor("m", inertia=2)).add(b.PID("c", kp=200, setpoint=10), b.Lag("lag", time_constant=0.25))
+    machine.wire("m.speed", "c.measurement").wire("c", "lag").wire("lag", "m.torque")
     (critical,) = md.campbell(machine, "m", (1, 50), orders=[1]).critical_speeds
     assert (critical.speed, critical.mode) == (approx(20), 0)
 
