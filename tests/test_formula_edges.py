@@ -199,6 +199,7 @@ def test_a_closed_form_shows_the_power_as_it_was_written():
     ("torque", "work"),
     [
         (lambda angle: math.acos(min(angle, 1)), 1),
+        (lambda angle: math.acos(2 - angle) if 1 < angle < 3 else 0, math.pi),
         (lambda angle: math.sqrt(1 - (angle - 2) ** 2) if 1 < angle < 3 else 0, math.pi / 2),
     ],
 )
@@ -211,3 +212,31 @@ def test_a_signed_root_of_the_speed_comes_to_rest():
     brake = b.Torque("brake", torque=lambda speed: -3 * math.copysign(abs(speed) ** 0.5, speed))
     run = md.simulate(md.Machine().chain(b.Flywheel("wheel", inertia=0.5), brake), 20, {"wheel.speed": 400})
     assert run["wheel.angle"][-1] == pytest.approx(0.5 / 3 * 400**1.5 / 1.5, rel=1e-6)
+
+
+def test_an_infinite_stiffness_is_named():
+    spring = b.Force("spring", force=lambda position: -math.copysign(abs(position) ** 0.5, position))
+    with pytest.warns(md.MachineWarning, match="'spring' has an infinite slope"):
+        md.modes(md.Machine().chain(b.Mass("mass", mass=1), spring))
+    loaded = md.modes(md.Machine().chain(b.Mass("mass", mass=1, gravity=2), spring))
+    assert loaded.frequencies_hz == pytest.approx([math.sqrt(0.5 / 2) / math.tau])
+
+
+@pytest.mark.parametrize("options", WAYS[:2])
+@pytest.mark.parametrize("exponent", [0.3, 1.5])
+def test_a_power_that_is_the_first_force_of_a_run(exponent, options):
+    cutter = b.Load("cutter", torque=lambda angle: 1000 * max(angle - 40, 0) ** exponent)
+    run = md.simulate(md.Machine().chain(b.Motor("spindle", speed=10), cutter), 4.1, **options)
+    assert run.energy.useful == pytest.approx(1000 / (exponent + 1), rel=1e-6)
+
+
+def test_a_weight_rests_on_a_deflection_that_states_no_stiffness():
+    class Seat(b.Block):
+        ports = translating = ("a", "b")
+
+        def physics(self, m, s):
+            m.potential(HERTZ / 2.5 * m.maximum(m.deflection("sag", s.a.position - s.b.position), 0) ** 2.5)
+
+    machine = md.Machine().chain("ground", Seat("seat"), b.Mass("ball", mass=MASS, gravity=9.81))
+    sag = (MASS * 9.81 / HERTZ) ** (2 / 3)
+    assert md.modes(machine).frequencies_hz == pytest.approx([math.sqrt(1.5 * 9.81 / sag) / math.tau], rel=1e-6)
