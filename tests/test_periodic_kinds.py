@@ -91,6 +91,15 @@ def test_an_impact_at_the_end_of_the_period_counts():
     assert orbit.energy.dissipated_by_block == approx(run.phases["one"].energy.dissipated_by_block, rel=1e-6)
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_machine_that_cannot_start_is_found_running_either_way(way):
+    angles = sorted(way * angle % math.tau for angle in (0.1, 0.2, 0.3))
+    blow = md.table([0, *angles], [0, 0, 60, 0], over="angle", period="1 turn")
+    machine = line(b.Motor("motor", torque=2 * way, inertia=0.05), b.Friction("fan", viscous=0.02))
+    orbit = md.periodic(machine.chain("fan", b.Load("tool", torque=blow)))
+    assert orbit.mean("motor.speed") == approx(way * (2 - 6 / math.tau) / 0.02, rel=1e-3)
+
+
 def governed(period, setpoint=40.0, **gains):
     machine = line(b.Motor("motor", inertia=0.1), b.Gear("gear", reduction=2), b.Load("ram", torque=STROKE))
     gains = {"kp": 0.6, "ki": 2, "minimum": -25, "maximum": 25} | gains

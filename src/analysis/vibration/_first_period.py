@@ -19,7 +19,9 @@ from ._orbit_faults import does_not_repeat, stall
 from ._period_map import HeldSpeed, PeriodMap, Shot, Span, Stalled
 
 _TRIAL_SPEEDS = (0.0, 10.0, 100.0, 1000.0, -10.0, -100.0)
-"""Where a free machine is started from, in turn, until it gets through a period."""
+"""Where a free machine is started from, in turn, until it gets through a period. Its own way is positive."""
+_HEADING_TIME = 0.1
+"""Seconds that a machine is run for, to see which way it is driven."""
 
 _MOST_TRIALS = 35
 _SETTLED = 0.05
@@ -189,12 +191,13 @@ class FirstPeriod:
         return period.start(speeds | moving)
 
     def _get_turning(self, period: PeriodMap, node: int, may_set_off: bool) -> Shot:
-        length, balance = period.span.length, self._balance
+        length, balance, heading = period.span.length, self._balance, 0.0
         attempts = [(trial, 0.0) for trial in _TRIAL_SPEEDS[: 1 if self._is_given else None] if trial or may_set_off]
         if balance is not None:
             attempts = [(0.0, push) for push in (0.0, 1.0, 10.0, 100.0, 1e4)]
         for trial, push in attempts:
-            x = self._start(period, trial)
+            heading = heading or (self._heading(period, node) if trial else 0.0)
+            x = self._start(period, heading * trial)
             ahead = self._start_speed(period, x, node)
             period.expected = length / abs(ahead) if ahead else 1.0
             if balance is not None:
@@ -210,6 +213,20 @@ class FirstPeriod:
                     continue
                 return shot
         raise stall(self._name, self._e.names[node])
+
+    def _heading(self, period: PeriodMap, node: int) -> float:
+        """The sign of the way that the motors push a shaft from rest, or without any, of the way that it moves."""
+        driver, e = period.driver(self._start(period, 0.0), np.zeros(1)), self._e
+        start, own = driver.state.memory[period.program.positions[node]], self._gearing.advance({node: 1.0})
+        driver.run(driver.state.time + _HEADING_TIME)
+        pushes = [
+            force * (ratio(self._gearing.advance({i: 1.0}), own) or 0.0)
+            for name in e.prime_movers
+            for i, force in e.block_forces[name].items()
+        ]
+        memory = driver.state.memory
+        way = period.program.interpreted(pushes)(memory).sum() or memory[period.program.positions[node]] - start
+        return -1.0 if way < 0 else 1.0
 
     @staticmethod
     def _start_speed(period: PeriodMap, x: Floats, node: int) -> float:

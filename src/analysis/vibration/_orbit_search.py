@@ -5,6 +5,8 @@ from __future__ import annotations
 import enum
 import math
 
+import numpy as np
+
 from ..._errors import MachineError, collected_warnings, warn
 from ..._profiles import lasting
 from ..._types import Quantity
@@ -146,7 +148,7 @@ class _Search:
         if timed is not None:
             period, shot = self._solve(*first.first_shot(timed))
             may_stall = not self._is_given and self._balance is None
-            stands = may_stall and turn is not None and abs(shot.travel[turn.node]) < turn.length / 2
+            stands = may_stall and turn is not None and np.abs(shot.travel).max() < turn.length / 2
             if stands and follow(*first.first_shot(timed), turn, _MOST_PERIODS_FOLLOWED).turns:
                 raise out_of_step(self._machine.name, [wave.block for wave in period.waves])
             return period, shot
