@@ -1,0 +1,194 @@
+"""Each analysis, held to a run of the same machine. `agreement_survey.py` says how a check is scored."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from agreement_cases import SAMPLING, SETTLED, on_test_bed
+
+import machdyn as md
+
+EXACT = 1e-6
+"""For a figure that a run gives directly: the solver's six digits."""
+SMALL_MOTION = 1e-3
+"""For the response to a light blow. It is the difference of two runs, so it has only about half of their digits."""
+MISLEADING = 0.05
+"""Whatever a method leaves out, a figure that is further off than this needs a warning."""
+BLURRED = 0.25
+"""A response that changes by more than this with the point of the turn at which it starts has no one value."""
+
+
+def is_sampled(case):
+    return "sampled loop" in case.traits
+
+
+def rigid_twin(case):
+    return replace(case, source=case.rigid_source or case.source)
+
+
+def second_order(case):
+    """The share by which a mean at constant speed may differ from that of the run.
+
+    With an irregularity δ, the speed's variance is at most δ²/4 of its square. A smooth curve that bends over the
+    share `bend` of the speed moves the mean by that variance over `bend`. Four such curves are allowed for.
+    """
+    if "held" in case.traits:
+        return 0.0
+    return max(case.steady.irregularity(port) for port in (case.at, case.work)) ** 2 / case.bend
+
+
+def reduction_matches_test_bed(case, score):
+    """A motor turns the rigid machine at a constant speed, and its torque is read at each position."""
+    twin, at, work = rigid_twin(case), case.at, case.work
+    speed = case.initial.get(f"{at}.speed", math.copysign(40.0, case.turns))
+    bed, reading = on_test_bed(twin.machine, at), np.linspace(0, 1, 25)[1:] - 0.0137
+
+    def run(law, duration, **options):
+        return md.simulate(bed, md.Phase("turn", duration, {"bed.speed": law}), progress=False, **options)
+
+    turn = math.tau / abs(run(speed, 1e-6)[f"{work}.speed"][-1])
+    turning = run(speed, turn, times=reading * turn)
+    angles, step = turning[f"{work}.angle"], 1e-5
+    # Either port may name the position. The machine with its shafts must give what its rigid twin does.
+    machine, port = (case.machine, work) if case.rigid_source != case.source else (twin.machine, at)
+    found = score.ask(md.reduce, machine, at, speed, position={port: turning[f"{port}.angle"]})
+    ratio = turning[f"{work}.speed"] / speed
+    before, after = (score.ask(md.reduce, machine, at, speed, position={work: angles + x}) for x in (-step, step))
+    inertia_torque = (after.inertia - before.inertia) / (2 * step) * ratio * speed**2 / 2
+    torque = turning["bed.torque"]
+    needed = np.sign(speed) * found.total_resistance + inertia_torque
+    # The central difference is good to about step² and rounding over step, both far within this.
+    score.compare("The torque", needed, torque, 10 * EXACT * max(np.abs(torque).max(), np.abs(inertia_torque).max()))
+    score.compare("The speed ratio", np.broadcast_to(found.speed_ratios[work], ratio.shape), ratio, EXACT * abs(ratio))
+
+    # Two ramps to the same position store the same potential energy, so their difference is kinetic.
+    for k in (4, 15):
+        slow, fast = (run(md.ramp(x * speed), 2 * reading[k] * turn / x).energy.stored for x in (1, 2))
+        inertia = (fast - slow) / (1.5 * speed**2)
+        score.compare("The inertia", found.inertia[k], inertia, EXACT * (inertia + abs(slow) / speed**2))
+
+
+def power_slack(case):
+    """The power that a mean at constant speed may miss, and the power that passes through the machine.
+
+    Besides the terms of second order, it leaves out what vibration dissipates in elastic parts. And the losses of a
+    gear or a guide go by the size of its load, to which a ripple in the speed adds inertia forces.
+    """
+    steady = case.steady
+    losses = steady.energy.dissipated_by_block
+    through = steady.rms(f"{case.at}.power")
+    slack = (second_order(case) + SAMPLING) * through
+    if "uneven" in case.traits:
+        slack += sum(losses.get(name, 0.0) for name in case.elastic) / steady.period
+        slack += sum(losses.get(name, 0.0) for name in case.loaded) / steady.period
+    return min(slack, MISLEADING * through), through
+
+
+def operating_point_matches_run(case, score):
+    point = score.ask(md.operating_point, case.machine, may_refuse="ampled" if is_sampled(case) else None)
+    steady, (slack, through) = case.steady, power_slack(case)
+    for port in (case.at, case.work):
+        # No motor here loses more than all of its speed under all of its power.
+        speed = steady.mean(f"{port}.speed")
+        score.compare(f"{port}.speed", point[f"{port}.speed"], speed, slack / through * abs(speed))
+    speed = abs(steady.mean(f"{case.at}.speed"))
+    score.compare("The motor's torque", point[f"{case.at}.torque"], steady.mean(f"{case.at}.torque"), slack / speed)
+    score.compare("The motor's power", point[f"{case.at}.power"], steady.mean(f"{case.at}.power"), slack)
+    for name, energy in steady.energy.dissipated_by_block.items():
+        # A motor's own loss goes with the square of a torque whose ripple a constant speed does not show.
+        if name != case.at or "uneven" not in case.traits:
+            found = point.dissipated_power_by_block.get(name, 0.0)
+            score.compare(f"The loss in {name}", found, energy / steady.period, slack)
+
+
+def compare_amplitudes(score, steady, signal, **found):
+    tolerance = 5 * SAMPLING * steady.amplitude(signal) + 3 * SETTLED * steady.peak(signal)
+    for measure, value in found.items():
+        score.compare(f"The {measure} of {signal}", value, getattr(steady, measure)(signal), tolerance)
+
+
+def out_of_step(case):
+    """A clock and a free shaft have no common period."""
+    return "cannot keep step" if is_sampled(case) and case.period is None else None
+
+
+def periodic_matches_run(case, score):
+    state = score.ask(md.periodic, case.machine, may_refuse=out_of_step(case))
+    steady = case.steady
+    # The run's window is a whole turn, in which a load of higher order repeats several times.
+    cycles = max(1, round(steady.period / state.period))
+    score.compare("The period", cycles * state.period, steady.period, SETTLED * steady.period)
+    for signal in case.signals:
+        measures = {name: getattr(state, name)(signal) for name in ("mean", "rms", "amplitude", "peak")}
+        compare_amplitudes(score, steady, signal, **measures)
+
+
+def vibratory_torque_matches_run(case, score):
+    """Away from the machine's own speed, where the run is held by a constant torque or by another set speed."""
+    at = case.at
+    if "speed" in case.traits:
+        factor = 1 if "shaken" in case.traits else 0.8
+        moved = case.followed_by(f"machine = machine.replace({{'{at}.speed': {factor} * machine[{at!r}].speed}})")
+    else:
+        push = 0.1 * case.steady.mean(f"{at}.torque")
+        moved = case.followed_by(f"machine.add(b.Torque('push', torque={push:.4g})).connect('push', {at!r})")
+    steady = moved.steady
+    signals = [signal for signal in case.signals if signal != f"{at}.torque" or "loop" not in case.traits]
+    found = score.ask(md.vibratory_torque, case.machine, at, [steady.mean(f"{at}.speed")], signals)
+    for signal in signals:
+        measures = {"amplitude": found[signal][0], "mean": found.means[signal][0], "peak": found.peaks[signal][0]}
+        compare_amplitudes(score, steady, signal, **measures)
+    # Twice in each turn of "work" is an order that every one of these machines has room for.
+    signal, order = signals[-1], 2 * abs(steady.mean(f"{case.work}.speed") / steady.mean(f"{at}.speed"))
+    if "ripple" not in case.traits:
+        tolerance = 5 * SAMPLING * steady.amplitude(signal) + 3 * SETTLED * steady.peak(signal)
+        expected = steady.harmonic(signal, 2 * abs(case.turns))
+        score.compare(f"Order {order:.4g} of {signal}", found.order(signal, order)[0], expected, tolerance)
+
+
+def flywheel_gives_its_irregularity(case, score):
+    port = case.work if case.turns > 0 else case.at
+    wanted = float(f"{0.6 * case.steady.irregularity(port):.3g}")
+    sizing = score.ask(md.size_flywheel, case.machine, port, wanted)
+    line = f"machine.add(b.Flywheel('added', inertia={float(sizing.inertia)!r})).connect('added', {port!r})"
+    steady = case.followed_by(line, settling=1.7 * case.settling).steady
+    # What is left of the transient moves both extremes alike, by far less than SETTLED within one turn.
+    score.compare(f"The irregularity of {port}", steady.irregularity(port), wanted, 5 * SAMPLING * wanted)
+    speed = steady.mean(f"{port}.speed")
+    score.compare("The mean speed", sizing.run.mean(f"{port}.speed"), speed, 3 * SETTLED * abs(speed))
+
+
+def poles_explain_ringing(case, score):
+    """After a blow, every signal is a sum of the motions of the poles, and they all die away."""
+    damped = score.ask(md.modes, case.machine, may_refuse="ampled" if is_sampled(case) else None).damped
+    poles, blows = np.array([*damped.poles, *damped.real_poles], dtype=complex), case.blows
+    score.compare("The growth of the least stable pole", max(poles.real.max(), 0), 0.0, EXACT * case.fastest)
+    score.compared = 0
+    for signal, response in blows.responses.items():
+        if not is_prescribed(case, signal):
+            misfit, spread = blows.misfit(signal, poles)
+            if spread < BLURRED:
+                tolerance = SMALL_MOTION + spread + second_order(case) / case.bend
+                score.compare(f"The share of {signal} that {poles.round(3)} leave out", misfit, 0.0, tolerance)
+
+
+def is_prescribed(case, signal):
+    rigidly = (case.at,) if "elastic" in case.traits else (case.at, case.work)
+    return "speed" in case.traits and signal in [f"{port}.{x}" for port in rigidly for x in ("angle", "speed")]
+
+
+def frf_matches_blow(case, score):
+    blows = case.blows
+    omega = np.geomspace(10 / case.settling, case.fastest, 12)
+    signals = [signal for signal in blows.responses if not is_prescribed(case, signal)]
+    machine = case.machine.copy().add(md.blocks.Torque("blow")).connect("blow", case.work)
+    found = score.ask(md.frf, machine, "blow.torque", signals, omega / math.tau).frdata
+    for signal, row in zip(signals, found[:, 0], strict=True):
+        expected, spread = blows.frf(signal, omega)
+        # Far down its flanks a response drowns in the errors of its peak, which an angle has in its speed.
+        weight = omega if signal in blows.angles else 1.0
+        floor = 0.1 * SMALL_MOTION * np.abs(weight * expected).max() / weight
+        tolerance = (SMALL_MOTION + second_order(case) / case.bend) * np.abs(expected) + spread + floor
+        clear = tolerance < BLURRED * np.abs(expected)
+        if clear.mean() >= 0.5:
+            score.compare(f"{signal} at {omega[clear].round(2)} rad/s", row[clear], expected[clear], tolerance[clear])
