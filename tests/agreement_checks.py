@@ -40,7 +40,7 @@ def second_order(case):
 def reduction_matches_test_bed(case, score):
     """A motor turns the rigid machine at a constant speed, and its torque is read at each position."""
     twin, at, work = rigid_twin(case), case.at, case.work
-    speed = case.initial.get(f"{at}.speed", math.copysign(40.0, case.turns))
+    speed = case.initial.get(f"{at}.speed", math.copysign(100.0, case.turns))
     bed, reading = on_test_bed(twin.machine, at), np.linspace(0, 1, 25)[1:] - 0.0137
 
     def run(law, duration, **options):
@@ -50,7 +50,7 @@ def reduction_matches_test_bed(case, score):
     turning = run(speed, turn, times=reading * turn)
     angles, step = turning[f"{work}.angle"], 1e-5
     # Either port may name the position. The machine with its shafts must give what its rigid twin does.
-    machine, port = (case.machine, work) if case.rigid_source != case.source else (twin.machine, at)
+    machine, port = (case.machine, work) if twin.source != case.source else (twin.machine, at)
     found = score.ask(md.reduce, machine, at, speed, position={port: turning[f"{port}.angle"]})
     ratio = turning[f"{work}.speed"] / speed
     before, after = (score.ask(md.reduce, machine, at, speed, position={work: angles + x}) for x in (-step, step))

@@ -110,7 +110,7 @@ class Drive(Sketch):
             droop = self.bend = 0.047
             key, usual, gain = "frequency", 50.0, torque / droop / 50
             block, given = "InductionMotor", {"rated_power": torque * speed, "rated_speed": speed}
-            given |= {"starting": self.maybe(2.1), "efficiency": self.maybe(0.88)}
+            given |= {"starting": 2.1 if has_loop else self.maybe(2.1), "efficiency": self.maybe(0.88)}
         elif kind == "dc":
             constant = 200 / speed
             resistance = constant**2 * droop * speed / torque
@@ -132,7 +132,9 @@ class Drive(Sketch):
             crossover = self.between(0.1, 0.25) * self.pace
             kp, ki = whole * crossover / gain, (whole * crossover + slope) * crossover / 3 / gain
             period = f"1 / {self.hz} / {self.random.randint(8, 20)}" if kind == "sampled" else None
-            self.add_loop(key, crossover, kp=kp, ki=ki, feedforward=f"way * {usual:.4g}", period=period)
+            # An inverter with no limit would outrun its motor from rest.
+            limits = {"minimum": -56, "maximum": 56} if kind == "induction" else {}
+            self.add_loop(key, crossover, kp=kp, ki=ki, feedforward=f"way * {usual:.4g}", period=period, **limits)
 
     def add_loop(self, key, crossover, **gains):
         self.traits.add("loop")
