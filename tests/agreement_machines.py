@@ -8,23 +8,21 @@ SHAFT_SIGNALS = ("motor.speed", "motor.torque")
 EVEN, UNEVEN = frozenset({"even"}), frozenset({"uneven"})
 
 
-def bundled(name, settings, *more, **facts):
-    lines = f"from machdyn.models import {name}", f"machine = {name}.machine.replace({settings})", *more
-    return Case("\n".join(lines), **facts)
+def bridged(source, *names):
+    """With the two ends of each of these blocks joined, as `reduce` takes them."""
+    return "\n".join([source, *(f"machine.connect('{name}.a', '{name}.b')" for name in names)])
 
 
-def rigid(source, *changes):
-    """The source with each piece of text replaced by the next."""
-    for old, new in zip(changes[::2], changes[1::2], strict=True):
-        assert old in source
-        source = source.replace(old, new)
-    return source
+def bundled(name, settings, yielding=(), **facts):
+    source = f"from machdyn.models import {name}\nmachine = {name}.machine.replace({settings})"
+    return Case(source, rigid_source=bridged(source, *yielding), **facts)
 
 
 BUNDLED = {
     "cam_feeder": bundled(
         "cam_feeder",
         {"motor.speed": 50 * math.pi},
+        ["camshaft"],
         settling=1,
         signals=(*SHAFT_SIGNALS, "camshaft.torque", "slide.speed", "cam.contact_force"),
         work="cam.a",
@@ -47,6 +45,7 @@ BUNDLED = {
     "conveyor": bundled(
         "conveyor",
         {},
+        ["coupling", "belt"],
         settling=30,
         signals=(*SHAFT_SIGNALS, "belt.force", "goods.speed"),
         work="drum.a",
@@ -72,7 +71,7 @@ BUNDLED = {
     "hoist": bundled(
         "hoist",
         {"motor.speed": -150.0},
-        settling=1,
+        settling=3,
         signals=(*SHAFT_SIGNALS, "load.speed"),
         work="drum.a",
         turns=-1,
@@ -82,6 +81,7 @@ BUNDLED = {
     "marine_turbine": bundled(
         "marine_turbine",
         {"lp_turbine.torque": 54e3, "hp_turbine.torque": 27.6e3},
+        ["lp_turbine_shaft", "lp_quill", "hp_turbine_shaft", "hp_quill", "propeller_shaft"],
         settling=150,
         signals=("lp_turbine.speed", "hp_turbine.speed", "propeller_shaft.torque", "lp_quill.torque"),
         at="lp_turbine",
@@ -93,6 +93,7 @@ BUNDLED = {
     "punch_press": bundled(
         "punch_press",
         {"brake.engage": 0, "clutch.engage": 1},
+        ["clutch"],
         settling=8,
         signals=(*SHAFT_SIGNALS, "clutch.b.torque", "press.slider.speed"),
         work="press.crank",
@@ -107,6 +108,7 @@ BUNDLED = {
     "servo_axis": bundled(
         "servo_axis",
         {"guides.force": 0, "guides.breakaway": 0, "screw.efficiency": 1, "pid.setpoint": 1e-4, "cut.force": -1500},
+        ["coupling"],
         settling=0.6,
         signals=("motor.torque", "coupling.torque", "table.position"),
         work="screw.a",
@@ -114,6 +116,15 @@ BUNDLED = {
         torque=2,
         fastest=4000,
         traits=EVEN | {"held", "loop"},
+    ),
+    "sheet_cutter": bundled(
+        "sheet_cutter",
+        {"motor.speed": 305.0, "cutter.torque": 30},
+        settling=1,
+        signals=SHAFT_SIGNALS,
+        work="cutter",
+        torque=30,
+        traits=EVEN | {"speed"},
     ),
     "sprung_stool": bundled(
         "sprung_stool",
@@ -130,6 +141,7 @@ BUNDLED = {
     "two_speed_gearbox": bundled(
         "two_speed_gearbox",
         {"clutch.engage": 1, "motor.torque": 40},
+        ["clutch"],
         settling=1500,
         signals=("motor.speed", "car.speed", "clutch.b.torque"),
         work="wheels.a",
@@ -263,7 +275,7 @@ def press(control="", *traits):
         elastic=("gear",),
         loaded=("ram",),
         traits=UNEVEN | set(traits),
-        rigid_source=rigid(PRESS + control, ", stiffness=2e5, damping=60, backlash=0.002", ""),
+        rigid_source=bridged((PRESS + control).replace(", stiffness=2e5, damping=60, backlash=0.002", ""), "clutch"),
     )
 
 
@@ -295,9 +307,7 @@ COMBINED = {
         bend=0.067,
         elastic=("gear", "rod"),
         traits=UNEVEN,
-        rigid_source=rigid(
-            CAM, ", stiffness=5e3, damping=1, backlash=0.002", "", 'b.Spring("rod", stiffness=2e6, damping=200),', ""
-        ),
+        rigid_source=bridged(CAM.replace(", stiffness=5e3, damping=1, backlash=0.002", ""), "clutch", "rod"),
     ),
     "pump_jack": Case(
         PUMP_JACK,
@@ -310,7 +320,7 @@ COMBINED = {
         elastic=("rods",),
         loaded=("belt", "gear"),
         traits=UNEVEN,
-        rigid_source=rigid(PUMP_JACK, 'b.Spring("rods", stiffness=7e4, damping=3e3),', ""),
+        rigid_source=bridged(PUMP_JACK, "rods"),
     ),
     "twin": Case(
         TWIN,
@@ -321,7 +331,7 @@ COMBINED = {
         bend=0.04,
         elastic=("shaft",),
         traits=UNEVEN,
-        rigid_source=rigid(TWIN, 'b.Shaft("shaft", stiffness=3e3, damping=0.5),', ""),
+        rigid_source=bridged(TWIN, "shaft"),
     ),
     "robot": robot(WAVING, 0.9, None),
     "robot_sampled": robot(WAVING, 0.9, 0.001),
@@ -336,7 +346,7 @@ COMBINED = {
         elastic=("shaft",),
         loaded=("gear",),
         traits=UNEVEN,
-        rigid_source=rigid(GENEVA, 'b.Shaft("shaft", stiffness=2e4, damping=10),', ""),
+        rigid_source=bridged(GENEVA, "shaft"),
     ),
 }
 STILL_ROBOT = robot(1.8, 1, None)

@@ -10,7 +10,9 @@ A check takes a case and a `Score`, asks the analysis through `score.ask`, and c
 Anything else is a fault. A survey fails on any fault, and unless most of its cases are right.
 """
 
+import contextlib
 import random
+import signal
 import warnings
 from collections import Counter
 
@@ -55,11 +57,29 @@ class Score:
             self.misses.append(f"{what} is {found[k]:.7g}, not {expected[k]:.7g} ± {tolerance[k]:.2g}{where}")
 
 
+@contextlib.contextmanager
+def patience(seconds=120):
+    """In the long run, a case that takes this much processor time is a fault, and the others go on."""
+
+    def give_up(*_):
+        raise TimeoutError(f"no result in {seconds} s")
+
+    if not LONG or not hasattr(signal, "setitimer"):
+        yield
+        return
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
 def verdict(check, case):
     """The word for how the case ended, the number of figures that were compared, and any remark."""
     score = Score()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), patience():
             warnings.simplefilter("error", md.MachineWarning)
             check(case, score)
     except Refused as refusal:
