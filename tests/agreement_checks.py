@@ -1,7 +1,11 @@
 """Each analysis, held to a run of the same machine. `agreement_survey.py` says how a check is scored."""
 
+import html
 import math
+import re
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from agreement_cases import SAMPLING, SETTLED, on_test_bed
@@ -164,7 +168,7 @@ def poles_explain_ringing(case, score):
     poles, blows = np.array([*damped.poles, *damped.real_poles], dtype=complex), case.blows
     score.compare("The growth of the least stable pole", max(poles.real.max(), 0), 0.0, EXACT * case.fastest)
     score.compared = 0
-    for signal, response in blows.responses.items():
+    for signal in blows.responses:
         if not is_prescribed(case, signal):
             misfit, spread = blows.misfit(signal, poles)
             if spread < BLURRED:
@@ -192,3 +196,103 @@ def frf_matches_blow(case, score):
         clear = tolerance < BLURRED * np.abs(expected)
         if clear.mean() >= 0.5:
             score.compare(f"{signal} at {omega[clear].round(2)} rad/s", row[clear], expected[clear], tolerance[clear])
+
+
+def starts_quietly(case, score):
+    """From "steady" and from its operating point, an even machine stays where its long run ends."""
+    steady, starts = case.steady, {"'steady'": "steady"}
+    if "held" not in case.traits:
+        starts["its operating point"] = score.ask(md.operating_point, case.machine)
+    for name, start in starts.items():
+        run = score.ask(md.simulate, case.machine, case.settling / 4, start, progress=False)
+        for signal in case.signals:
+            tolerance = 3 * SETTLED * steady.peak(signal)
+            score.compare(f"From {name}, {signal}", run[signal], np.full(len(run.time), steady.mean(signal)), tolerance)
+
+
+def carries_on(case, score):
+    """A run that starts from the end or an instant of another goes on as if nothing had happened."""
+    # Laws and clocks start anew, so the cut lies at a whole number of their periods.
+    period = case.steady.period
+    cut, later = 3 * period, np.linspace(0.013, 1.97, 30) * period
+    whole = case.simulate(md.Phase("all", cut + 2 * period), times=[cut, *(cut + later)])
+    for name, start in {"an instant": whole.at(cut), "a run": case.simulate(md.Phase("first", cut))}.items():
+        run = score.ask(md.simulate, case.machine, 2 * period, start, times=later, progress=False)
+        for signal in case.signals:
+            tolerance = 10 * EXACT * np.abs(whole[signal]).max()
+            score.compare(f"From {name}, {signal}", run[signal], whole[signal][1:], tolerance)
+
+
+PRINTED = 5e-4
+"""A report prints four digits or more."""
+
+
+class Page:
+    """The figures of a report, as its reader sees them."""
+
+    def __init__(self, score, machine, *arguments, **options):
+        with tempfile.TemporaryDirectory() as folder:
+            text = score.ask(md.report, machine, Path(folder, "report.html"), *arguments, **options).read_text("utf-8")
+        self.sections = dict(re.findall(r"(?s)<h2>\d+\. (.*?)</h2>(.*?)</section>", text))
+        self.score = score
+
+    def row(self, section, title):
+        """The numbers in the last row with that title. The section's warnings count as said."""
+        assert section in self.sections, f"No {section!r}: {re.sub('<[^>]*>', ' ', self.sections['Not included'])}"
+        self.score.warnings += re.findall('class="warning">(.*)', self.sections[section])
+        rows = re.findall(r"(?s)<tr.*?</tr>", self.sections[section])
+        rows = [[html.unescape(cell) for cell in re.findall(r"(?s)<t[dh][^>]*>(.*?)</t[dh]>", row)] for row in rows]
+        cells = [row for row in rows if row[0] == title][-1][1:]
+        return [float(re.match(r"-?[\d.]+(e-?\d+)?", re.sub(r"\s", "", cell))[0]) for cell in cells]
+
+
+def report_matches_run(case, score):
+    at, steady, (slack, through) = case.at, case.steady, power_slack(case)
+    is_free = "uneven" in case.traits and "speed" not in case.traits
+    wanted = float(f"{0.6 * steady.irregularity(at):.3g}") if is_free and not is_sampled(case) else None
+    page = Page(score, case.machine, at=at, irregularity=wanted)
+    speed, slack = steady.mean(f"{at}.speed"), slack + PRINTED * through
+    torque = steady.mean(f"{at}.torque")
+    score.compare("The resistance", page.row("Reduction", "total")[-1], torque * np.sign(speed), slack / abs(speed))
+    tolerances = slack * np.array([abs(speed) / through, 1 / abs(speed), 1])
+    expected = [speed, torque, steady.mean(f"{at}.power")]
+    score.compare("Speed, torque and power", page.row("Operating point", at)[:3], expected, tolerances)
+    if "uneven" in case.traits:
+        signal = f"{at}.torque"
+        expected = [steady.mean(signal), steady.amplitude(signal), steady.peak(signal)]
+        tolerance = (PRINTED + 5 * SAMPLING) * steady.peak(signal)
+        score.compare("Mean, amplitude and peak", page.row("Periodic steady state", signal), expected, tolerance)
+    if wanted:
+        inertia = page.row("Flywheel", "flywheel, exact")[0]
+        line = f"machine.add(b.Flywheel('added', inertia={inertia})).connect('added', {at!r})"
+        found = case.followed_by(line, settling=1.7 * case.settling).steady.irregularity(at)
+        score.compare("The irregularity with its flywheel", found, wanted, (PRINTED + 5 * SAMPLING) * wanted)
+
+
+def figures(case, score, way=1):
+    """What the analyses say of a drive, as figures that are the same for its mirror image with the other `way`."""
+    machine, at, work, found = case.machine, case.at, case.work, {}
+    reduction = score.ask(md.reduce, machine, at, way * 100.0, position={work: way * np.linspace(0.1, 6, 7)})
+    found |= {name: getattr(reduction, name) for name in ("inertia", "passive_resistance", "total_resistance")}
+    if "held" not in case.traits:
+        point = score.ask(md.operating_point, machine)
+        found |= {signal: way * point[signal] for signal in (f"{at}.speed", f"{at}.torque", f"{work}.speed")}
+    response = score.ask(md.frf, machine, f"{work}.torque", f"{work}.speed", np.geomspace(0.002, 0.2, 4) * case.fastest)
+    found["the mobility"] = response.frdata.ravel()
+    damped = score.ask(md.modes, machine).damped
+    found["the poles"] = np.array([*damped.poles, *damped.real_poles], dtype=complex)
+    if "uneven" in case.traits:
+        state = score.ask(md.periodic, machine)
+        found |= {"the period": state.period, "the mean torque": way * state.mean(f"{at}.torque")}
+        found |= {f"the peak of {signal}": state.peak(signal) for signal in case.signals}
+    return found
+
+
+def compare_figures(score, found, expected):
+    for name, values in expected.items():
+        if name == "the poles":
+            # An idler brings a pole of its own.
+            nearest = found[name][np.abs(found[name] - values[:, None]).argmin(axis=1)]
+            score.compare(name, nearest, values, 10 * EXACT * np.abs(values) + EXACT**2 * np.abs(values).max())
+        else:
+            score.compare(name, found[name], values, 10 * EXACT * np.abs(values).max())

@@ -12,7 +12,6 @@ from dataclasses import replace
 from agreement_cases import Case
 
 MOTORS = ("induction", "speed", "dc", "curve", "induction loop", "dc loop", "torque loop", "sampled loop")
-FREE_MOTORS = tuple(motor for motor in MOTORS if motor != "speed")
 CONTINUOUS_MOTORS = tuple(motor for motor in MOTORS if motor != "sampled loop")
 EVEN_WORKS = ("fan", "lifting", "lowering", "winder")
 UNEVEN_WORKS = ("crank", "cam", "stroke", "punch", "twin", "unbalance", "four-bar", "ripple", "joint")
@@ -221,7 +220,9 @@ class Drive(Sketch):
         given["gravity"] = self.maybe(f"({0.3 * self.load / radius / mass:.4g}, way * -9.81)")
         self.write(f"{name} = {call('md.slider_crank', name, crank=radius, rod=rod, **given)}")
         if self.maybe(True, 0.3):
-            self.write(call(f"{name}.friction", "guide", at="'slider'", force=0.03 * self.load / radius, coefficient=0.05))
+            self.write(
+                call(f"{name}.friction", "guide", at="'slider'", force=0.03 * self.load / radius, coefficient=0.05)
+            )
         self.write(f"machine.add({name}).connect({port!r}, '{name}.crank')")
         self.signals.append(f"{name}.slider.speed")
         return radius, rod
@@ -240,7 +241,9 @@ class Drive(Sketch):
         """All the work is done within 2 to 15 % of the slider's stroke."""
         radius, rod = self.slider_crank("ram", "work")
         start, depth = rod + self.random.uniform(-0.6, 0.5) * radius, self.between(0.04, 0.3) * radius
-        force = f"lambda position: {math.pi * self.load / depth:.4g} if {start:.5g} < position < {start + depth:.5g} else 0"
+        force = (
+            f"lambda position: {math.pi * self.load / depth:.4g} if {start:.5g} < position < {start + depth:.5g} else 0"
+        )
         self.chain("ram.slider", call("b.LinearLoad", "tool", force=force))
 
     def four_bar(self):
@@ -265,7 +268,9 @@ class Drive(Sketch):
         cam = call("b.Cam", "cam", profile="profile", phase=f"way * {self.random.uniform(0, 3):.3g}")
         mass, force = self.swinging_mass(2 * lift), math.pi * self.load / lift
         slide = call("b.Mass", "slide", mass=mass), call("b.LinearLoad", "tool", force=0.7 * force)
-        self.chain("work", cam, *slide, call("b.Spring", "closer", stiffness=self.between(0.2, 2) * force / lift), "ground")
+        self.chain(
+            "work", cam, *slide, call("b.Spring", "closer", stiffness=self.between(0.2, 2) * force / lift), "ground"
+        )
         self.signals.append("slide.speed")
 
     def unbalance(self):
@@ -273,7 +278,9 @@ class Drive(Sketch):
         radius = self.between(0.01, 0.1)
         mass = self.swinging_mass(radius)
         phase = f"math.pi / 2 + way * {self.random.uniform(-3, 3):.3g}"
-        self.chain("work", call("b.Unbalance", "rotor", mass=mass, radius=radius, phase=phase, gravity=self.maybe(9.81)))
+        self.chain(
+            "work", call("b.Unbalance", "rotor", mass=mass, radius=radius, phase=phase, gravity=self.maybe(9.81))
+        )
         self.fan()
         hz = self.random.randint(1, 3) * self.pace / math.tau
         shaking = f"md.sine({radius / 50:.3g}, hz={hz!r})" if "speed" in self.traits else None
@@ -322,6 +329,59 @@ def axis(number, is_shaken=False):
     s.signals += ["motor.torque", "work.angle"]
     s.traits |= {"held", "loop", "shaken" if is_shaken else "even"} | ({"sampled loop"} if period else set())
     return s.case(120 / crossover, period=1 / hz, torque=mass * 9.81 * radius, fastest=8 * crossover)
+
+
+MOUNTED_DISC = """class Disc(b.Block):
+    inertia = b.Parameter("kg m^2")
+    mount = b.Parameter("N m/rad", 0.0)
+    is_mounted = False
+
+    def derive(self):
+        return {"is_mounted": True} if self.mount else {}
+
+    def physics(self, m, s):
+        m.inertia(s.inertia, s.shaft)
+        if self.is_mounted:
+            m.potential(s.mount * m.deflection("twist", s.shaft.angle, stiffness=s.mount) ** 2 / 2)"""
+
+
+def shaft_line(number):
+    """Under 40 blocks, all of them linear: geared and branched shafts at rest, and some discs of a user's own."""
+    s = Sketch(number)
+    unit, omega, ratios = s.between(1e-3, 1e3), s.between(10, 1000), {"motor": 1.0}
+    s.write(MOUNTED_DISC)
+    s.chain(call("b.Motor", "motor", inertia=unit), call("b.Shaft", "anchor", stiffness=unit * omega**2), "ground")
+    names = [*(f"disc{k}" for k in range(s.random.randint(3, 7))), "work"]
+    for name in names:
+        start = s.random.choice(list(ratios)[-2:])
+        step = s.maybe(s.random.choice([-1, 1]) * round(s.between(0.3, 3), 2))
+        ratios[name] = ratios[start] * (step or 1)
+        inertia = s.between(0.3, 3) * unit / ratios[name] ** 2
+        gear = step and call("b.Gear", f"{name}_gear", speed_ratio=step, inertia_b=s.maybe(0.3 * inertia))
+        shaft = s.spring("Shaft", f"{name}_shaft", inertia, s.between(1, 3) * omega)
+        own = call("Disc", name, inertia=inertia, mount=s.maybe(inertia * omega**2))
+        damper = call("b.Friction", f"{name}_damper", viscous=0.3 * inertia * omega)
+        s.chain(start, gear, shaft, s.maybe(own) or call("b.Flywheel", name, inertia=inertia), damper)
+    s.chain("motor", call("b.Torque", "preload", torque=unit * omega**2))
+    s.signals, s.traits = ["motor.angle", s.signals[0], s.signals[-1]], {"held", "even"}
+    return s.case(300 / omega, period=1 / omega, torque=unit * omega**2 / abs(ratios["work"]), fastest=5 * omega)
+
+
+def padded(case):
+    """The same machine in over 40 blocks."""
+    return case.followed_by(
+        f"machine.chain({case.work!r}, *(b.Flywheel(f'nothing{{k}}', inertia=0) for k in range(40)))"
+    )
+
+
+def with_idler(case, number):
+    """With a shaft that is joined to nothing, and is far faster or slower and far stronger or weaker."""
+    s = Sketch(number)
+    speed, torque = s.way * s.between(1e-2, 1e4), s.between(1e-3, 1e3) * case.torque
+    free = {"torque": f"lambda speed: {torque / abs(speed):.4g} * (2 * {speed:.4g} - speed)"}
+    motor = call("b.Motor", "idler", inertia=torque / abs(speed), **(free if number % 2 else {"speed": speed}))
+    fan = call("b.Load", "idler_fan", torque=torque, at_speed=abs(speed))
+    return case.followed_by(f"machine.chain({motor}, {fan})")
 
 
 def mirrored(case):
