@@ -16,7 +16,7 @@ SAMPLES = 8000
 SAMPLING = 2e-4
 """What samples miss of a peak or a mean: (2π · order / SAMPLES)² / 8, up to the 50th order of the window."""
 SETTLED = 1e-5
-"""A run has settled when a window in its middle and its last one differ by this share of each signal's peak."""
+"""A run has settled when two periods that lie well apart differ by this share of each signal's peak."""
 
 
 class Unsettled(Exception):
@@ -64,31 +64,23 @@ class Case:
     def followed_by(self, line, **changes):
         return replace(self, source=f"{self.source}\n{line}", **changes)
 
-    def simulate(self, *phases, machine=None, **options):
-        return md.simulate(machine or self.machine, md.Cycle(*phases), self.initial, progress=False, **options)
+    def simulate(self, span, initial=None, **options):
+        return md.simulate(self.machine, span, self.initial if initial is None else initial, progress=False, **options)
 
     @cached_property
     def steady(self):
-        """The last period of a run that has settled."""
-        for settling in self.settling * 3.0 ** np.arange(3):
-            earlier, last = self._windows(settling)
-            drift = max(last.distance(earlier, signal) for signal in self.signals)
-            if drift < SETTLED:
+        """One period of a run that has settled."""
+        run, earlier, elapsed = None, None, 0.0
+        for share in (0.7, 0.3, 0.3, 0.5, 1, 2):
+            # Laws and clocks start anew in each run, so each lasts a whole number of their periods.
+            duration = share * self.settling
+            duration = math.ceil(duration / self.period) * self.period if self.period else duration
+            run, elapsed = self.simulate(duration, run, times=[duration]), elapsed + duration
+            last = Window(self, run, elapsed)
+            if earlier and (drift := max(last.distance(earlier, signal) for signal in self.signals)) < SETTLED:
                 return last
-        raise Unsettled(f"it still drifts by {drift:.2g} after {settling:.4g} s")
-
-    def _windows(self, settling):
-        if self.period is None:
-            lasts = md.until_angle(self.work, self.turns * math.tau, relative=True, timeout=settling)
-        else:
-            lasts = self.period
-        phases = [md.Phase("settle", 0.7 * settling), md.Phase("earlier", lasts)]
-        phases += [md.Phase("wait", 0.3 * settling), md.Phase("last", lasts)]
-        coarse = self.simulate(*phases)
-        parts = [coarse.phases[name] for name in ("earlier", "last")]
-        times = [np.linspace(part.time[0], part.time[-1], SAMPLES + 1)[1:-1] for part in parts]
-        fine = self.simulate(*phases, times=np.concatenate(times))
-        return [Window(part, fine.phases[name]) for part, name in zip(parts, ("earlier", "last"), strict=True)]
+            earlier = last
+        raise Unsettled(f"it still drifts by {drift:.2g} after {elapsed:.4g} s")
 
     @cached_property
     def blows(self):
@@ -98,13 +90,15 @@ class Case:
 class Window:
     """One period of a run: even samples, merged with the solver's own, which lie on both sides of each jump."""
 
-    def __init__(self, own, even):
-        self._parts = own, even
+    def __init__(self, case, start, elapsed):
+        turned = md.until_angle(case.work, case.turns * math.tau, relative=True, timeout=case.settling)
+        phase = md.Phase("period", case.period or turned)
+        own = case.simulate(phase, start)
+        even = case.simulate(phase, start, times=np.linspace(0, own.duration, SAMPLES + 1)[1:-1])
         time = np.concatenate([own.time, even.time])
-        self._order = np.argsort(time, kind="stable")
-        self.time = time[self._order]
-        self.start, self.period = self.time[0], self.time[-1] - self.time[0]
-        self.energy = own.energy
+        self._parts, self._order = (own, even), np.argsort(time, kind="stable")
+        self.time, self.period, self.energy = time[self._order], own.duration, own.energy
+        self.start, self.elapsed = start, elapsed
 
     def __getitem__(self, signal):
         return np.concatenate([part[signal] for part in self._parts])[self._order]
@@ -147,17 +141,16 @@ class Blows:
     def __init__(self, case):
         steady, self.width = case.steady, 2 / case.fastest
         is_even, peak = "uneven" not in case.traits, 2e-3 * case.torque
-        self.time = steady.start * np.linspace(0, 1, SAMPLES) ** 3
+        self.time = steady.elapsed * np.linspace(0, 1, SAMPLES) ** 3
         self.angles = list(dict.fromkeys(f"{port}.angle" for port in (case.at, case.work)))
         machine = case.machine.copy().add(b.Torque("blow")).connect("blow", case.work)
 
         def struck(peak, delays):
-            start = (1 if is_even else 0.5) * steady.start
-            blow = md.table(start + delays[0] + np.array([0, 0.5, 1]) * self.width, [0, peak, 0])
-            times = np.concatenate([start + delay + self.time for delay in delays])
+            blow = md.table(delays[0] + np.array([0, 0.5, 1]) * self.width, [0, peak, 0])
+            times = np.concatenate([delay + self.time for delay in delays])
             order = np.argsort(times)
             phase = md.Phase("run", times.max(), {"blow.torque": blow})
-            run = case.simulate(phase, machine=machine, times=times[order], rtol=1e-11)
+            run = md.simulate(machine, phase, steady.start, times=times[order], rtol=1e-11, progress=False)
             return lambda signal: run[signal][np.argsort(order)].reshape(len(delays), -1)
 
         if is_even:

@@ -128,16 +128,18 @@ def periodic_matches_run(case, score):
 
 
 def vibratory_torque_matches_run(case, score):
-    """Away from the machine's own speed, where the run is held by a constant torque or by another set speed."""
+    """Unless a controller holds the speed, the run is moved to another, by a constant torque or by its motor."""
     at = case.at
     if "speed" in case.traits:
         factor = 1 if "shaken" in case.traits else 0.8
         moved = case.followed_by(f"machine = machine.replace({{'{at}.speed': {factor} * machine[{at!r}].speed}})")
+    elif "loop" in case.traits:
+        moved = case
     else:
         push = 0.1 * case.steady.mean(f"{at}.torque")
         moved = case.followed_by(f"machine.add(b.Torque('push', torque={push:.4g})).connect('push', {at!r})")
     steady = moved.steady
-    signals = [signal for signal in case.signals if signal != f"{at}.torque" or "loop" not in case.traits]
+    signals = list(case.signals)
     found = score.ask(md.vibratory_torque, case.machine, at, [steady.mean(f"{at}.speed")], signals)
     for signal in signals:
         measures = {"amplitude": found[signal][0], "mean": found.means[signal][0], "peak": found.peaks[signal][0]}

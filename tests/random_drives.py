@@ -87,7 +87,7 @@ class Drive(Sketch):
 
     def finished(self):
         turns = math.copysign(1, self.way * self.reduction)
-        period = 1 / self.hz if "pulsed" in self.traits else None
+        period = 1 / self.hz if "pulsed" in self.traits else math.tau / self.pace if "shaken" in self.traits else None
         sizes = {"torque": self.load, "fastest": 15 * self.pace, "bend": self.bend, "loaded": ("gear", "ram", "other")}
         return self.case(18 / self.slowest, turns=turns, period=period, **sizes)
 
