@@ -84,7 +84,7 @@ class Case:
 
     @cached_property
     def blows(self):
-        return Blows(self)
+        return Blows(self.followed_by(f"machine.add(b.Torque('blow')).connect('blow', {self.work!r})"))
 
 
 class Window:
@@ -139,18 +139,17 @@ class Blows:
     """
 
     def __init__(self, case):
-        steady, self.width = case.steady, 2 / case.fastest
+        self.case, steady, self.width = case, case.steady, 2 / case.fastest
         is_even, peak = "uneven" not in case.traits, 2e-3 * case.torque
         self.time = steady.elapsed * np.linspace(0, 1, SAMPLES) ** 3
         self.angles = list(dict.fromkeys(f"{port}.angle" for port in (case.at, case.work)))
-        machine = case.machine.copy().add(b.Torque("blow")).connect("blow", case.work)
 
         def struck(peak, delays):
             blow = md.table(delays[0] + np.array([0, 0.5, 1]) * self.width, [0, peak, 0])
             times = np.concatenate([delay + self.time for delay in delays])
             order = np.argsort(times)
             phase = md.Phase("run", times.max(), {"blow.torque": blow})
-            run = md.simulate(machine, phase, steady.start, times=times[order], rtol=1e-11, progress=False)
+            run = case.simulate(phase, steady.start, times=times[order], rtol=1e-11)
             return lambda signal: run[signal][np.argsort(order)].reshape(len(delays), -1)
 
         if is_even:

@@ -168,13 +168,12 @@ def poles_explain_ringing(case, score):
     """After a blow, every signal is a sum of the motions of the poles, and they all die away."""
     damped = score.ask(md.modes, case.machine, may_refuse="ampled" if is_sampled(case) else None).damped
     poles, blows = np.array([*damped.poles, *damped.real_poles], dtype=complex), case.blows
-    score.compare("The growth of the least stable pole", max(poles.real.max(), 0), 0.0, EXACT * case.fastest)
-    score.compared = 0
+    assert np.all(poles.real < EXACT * case.fastest), f"The run settles, but the poles are {poles}"
     for signal in blows.responses:
         if not is_prescribed(case, signal):
             misfit, spread = blows.misfit(signal, poles)
             if spread < BLURRED:
-                tolerance = SMALL_MOTION + spread + second_order(case) / case.bend
+                tolerance = SMALL_MOTION + spread + second_order(blows.case) / case.bend
                 score.compare(f"The share of {signal} that {poles.round(3)} leave out", misfit, 0.0, tolerance)
 
 
@@ -187,14 +186,13 @@ def frf_matches_blow(case, score):
     blows = case.blows
     omega = np.geomspace(10 / case.settling, case.fastest, 12)
     signals = [signal for signal in blows.responses if not is_prescribed(case, signal)]
-    machine = case.machine.copy().add(md.blocks.Torque("blow")).connect("blow", case.work)
-    found = score.ask(md.frf, machine, "blow.torque", signals, omega / math.tau).frdata
+    found = score.ask(md.frf, blows.case.machine, "blow.torque", signals, omega / math.tau).frdata
     for signal, row in zip(signals, found[:, 0], strict=True):
         expected, spread = blows.frf(signal, omega)
         # Far down its flanks a response drowns in the errors of its peak, which an angle has in its speed.
         weight = omega if signal in blows.angles else 1.0
         floor = 0.1 * SMALL_MOTION * np.abs(weight * expected).max() / weight
-        tolerance = (SMALL_MOTION + second_order(case) / case.bend) * np.abs(expected) + spread + floor
+        tolerance = (SMALL_MOTION + second_order(blows.case) / case.bend) * np.abs(expected) + spread + floor
         clear = tolerance < BLURRED * np.abs(expected)
         if clear.mean() >= 0.5:
             score.compare(f"{signal} at {omega[clear].round(2)} rad/s", row[clear], expected[clear], tolerance[clear])

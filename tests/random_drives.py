@@ -362,9 +362,10 @@ def shaft_line(number):
         own = call("Disc", name, inertia=inertia, mount=s.maybe(inertia * omega**2))
         damper = call("b.Friction", f"{name}_damper", viscous=0.3 * inertia * omega)
         s.chain(start, gear, shaft, s.maybe(own) or call("b.Flywheel", name, inertia=inertia), damper)
-    s.chain("motor", call("b.Torque", "preload", torque=unit * omega**2))
-    s.signals, s.traits = ["motor.angle", s.signals[0], s.signals[-1]], {"held", "even"}
-    return s.case(300 / omega, period=1 / omega, torque=unit * omega**2 / abs(ratios["work"]), fastest=5 * omega)
+    torque = unit * omega**2 / abs(ratios["work"])
+    s.chain("work", call("b.Torque", "preload", torque=torque))
+    s.signals, s.traits = ["motor.angle", "anchor.torque", "work_shaft.torque"], {"held", "even"}
+    return s.case(300 / omega, period=1 / omega, torque=torque, fastest=5 * omega)
 
 
 def padded(case):
