@@ -198,6 +198,11 @@ def frf_matches_blow(case, score):
             score.compare(f"{signal} at {omega[clear].round(2)} rad/s", row[clear], expected[clear], tolerance[clear])
 
 
+def poles_and_frf_match_blow(case, score):
+    poles_explain_ringing(case, score)
+    frf_matches_blow(case, score)
+
+
 def starts_quietly(case, score):
     """From "steady" and from its operating point, an even machine stays where its long run ends."""
     steady, starts = case.steady, {"'steady'": "steady"}
@@ -290,6 +295,8 @@ def figures(case, score, way=1):
 
 def compare_figures(score, found, expected):
     for name, values in expected.items():
+        if not np.size(values):
+            continue
         if name == "the poles":
             # An idler brings a pole of its own.
             nearest = found[name][np.abs(found[name] - values[:, None]).argmin(axis=1)]

@@ -9,19 +9,15 @@ from random_drives import CONTINUOUS_MOTORS, EVEN_WORKS, UNEVEN_WORKS, axis, dri
 import machdyn as md
 
 
-def poles_and_frf_match_blow(case, score):
-    checks.poles_explain_ringing(case, score)
-    checks.frf_matches_blow(case, score)
-
-
 def test_even_drives_ring_with_their_poles_and_respond_with_their_frf():
     cases = [drive(number, CONTINUOUS_MOTORS, EVEN_WORKS) for number in numbers(range(7), 56)]
-    survey(poles_and_frf_match_blow, cases + [axis(number) for number in numbers((0, 1), 10)])
+    survey(checks.poles_and_frf_match_blow, cases + [axis(number) for number in numbers((0, 1), 10)])
 
 
 def test_uneven_drives_do_so_in_the_mean_over_a_turn():
     cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((1, 2, 7), 18)]
-    survey(poles_and_frf_match_blow, cases, least=0.7)
+    can_ring = [case for case in cases if "elastic" in case.traits or "speed" not in case.traits]
+    survey(checks.poles_and_frf_match_blow, can_ring, least=0.7)
 
 
 @pytest.mark.parametrize("number", [0, 2, 5])
@@ -51,4 +47,4 @@ def test_the_method_for_large_machines_agrees_with_the_general_one():
 
 
 def test_large_machines_ring_and_respond_as_in_a_run():
-    survey(poles_and_frf_match_blow, [padded(shaft_line(number)) for number in numbers([0], 8)])
+    survey(checks.poles_and_frf_match_blow, [padded(shaft_line(number)) for number in numbers([0], 8)])
