@@ -218,7 +218,7 @@ def starts_quietly(case, score):
 def carries_on(case, score):
     """A run that starts from the end or an instant of another goes on as if nothing had happened."""
     # Laws and clocks start anew, so the cut lies at a whole number of their periods.
-    period = case.steady.period
+    period = case.period or case.steady.period
     cut, later = 3 * period, np.linspace(0.013, 1.97, 30) * period
     whole = case.simulate(md.Phase("all", cut + 2 * period), times=[cut, *(cut + later)])
     for name, start in {"an instant": whole.at(cut), "a run": case.simulate(md.Phase("first", cut))}.items():

@@ -349,5 +349,9 @@ COMBINED = {
         rigid_source=bridged(GENEVA, "shaft"),
     ),
 }
-STILL_ROBOT = robot(1.8, 1, None)
-"""Its gears are lossless, since lossy ones would hold it through a light blow."""
+LOSSLESS_ROBOTS = {
+    "still_robot": robot(1.8, 1, None),
+    "smooth_robot": robot(WAVING, 1, None),
+    "smooth_robot_sampled": robot(WAVING, 1, 0.001),
+}
+"""Lossy gears hold a robot through a light blow, and its integrators hunt against them without ever repeating."""

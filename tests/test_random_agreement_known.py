@@ -6,7 +6,7 @@
 import agreement_checks as checks
 import numpy as np
 import pytest
-from agreement_machines import BUNDLED, COMBINED, SHAKEN_STOOL, STILL_ROBOT
+from agreement_machines import BUNDLED, COMBINED, LOSSLESS_ROBOTS, SHAKEN_STOOL
 from agreement_survey import Score, require
 from helpers import LONG
 
@@ -14,7 +14,7 @@ import machdyn as md
 import machdyn.models
 from machdyn.models import punch_press
 
-CASES = BUNDLED | COMBINED | {"shaken_stool": SHAKEN_STOOL, "still_robot": STILL_ROBOT}
+CASES = BUNDLED | COMBINED | LOSSLESS_ROBOTS | {"shaken_stool": SHAKEN_STOOL}
 
 
 def having(*traits, but=()):
@@ -36,7 +36,8 @@ PAIRS = {
     checks.reduction_matches_test_bed: [*besides(having(but=["held"]), "u_joint_bench"), "servo_axis"],
     checks.operating_point_matches_run: TURNING,
     checks.starts_quietly: [*having("even", but=["held"]), "servo_axis", "sprung_stool", "still_robot"],
-    checks.periodic_matches_run: [*UNEVEN, "shaken_stool", "robot", "robot_sampled"],
+    checks.periodic_matches_run: [*UNEVEN, "shaken_stool", "smooth_robot", "smooth_robot_sampled"],
+    checks.carries_on: [*besides(COMBINED, "press_sampled"), "cam_feeder", "conveyor", "punch_press"],
     checks.vibratory_torque_matches_run: UNEVEN,
     checks.flywheel_gives_its_irregularity: having("uneven", but=["speed", "sampled loop"]),
     checks.poles_and_frf_match_blow: LINEAR,
@@ -45,7 +46,7 @@ PAIRS = {
 QUICK = {
     checks.reduction_matches_test_bed: ["punch_press", "conveyor", "hoist", "geneva"],
     checks.operating_point_matches_run: ["punch_press", "hoist", "sheet_cutter"],
-    checks.periodic_matches_run: ["twin", "u_joint_bench"],
+    checks.periodic_matches_run: ["twin", "u_joint_bench", "shaken_stool"],
     checks.poles_and_frf_match_blow: ["servo_axis", "marine_turbine"],
 }
 
@@ -72,7 +73,9 @@ def test_the_report_of_the_punch_press_agrees_with_its_cycle():
     score = Score()
     page = checks.Page(score, punch_press.machine, punch_press.cycle)
     run = md.simulate(punch_press.machine, punch_press.cycle, progress=False)
-    score.compare("The energy supplied", page.row("Energy", "supplied")[0], run.energy.supplied, 1e-3 * run.energy.supplied)
+    score.compare(
+        "The energy supplied", page.row("Energy", "supplied")[0], run.energy.supplied, 1e-3 * run.energy.supplied
+    )
 
     # Its ten strokes still slow the flywheel down, so the motor's torque is taken from the settled press.
     case = CASES["punch_press"]
