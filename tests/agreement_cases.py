@@ -17,6 +17,8 @@ SAMPLING = 2e-4
 """What samples miss of a peak or a mean: (2π · order / SAMPLES)² / 8, up to the 50th order of the window."""
 SETTLED = 1e-5
 """A run has settled when two periods that lie well apart differ by this share of each signal's peak."""
+BREAKDOWN_SLIP = 0.15
+"""The least among these induction motors. It is the share of the speed over which their curves bend."""
 
 
 class Unsettled(Exception):

@@ -30,15 +30,17 @@ def rigid_twin(case):
     return replace(case, source=case.rigid_source or case.source)
 
 
-def second_order(case):
+def second_order(case, of_slopes=False):
     """The share by which a mean at constant speed may differ from that of the run.
 
-    With an irregularity δ, the speed's variance is at most δ²/4 of its square. A smooth curve that bends over the
-    share `bend` of the speed moves the mean by that variance over `bend`. Four such curves are allowed for.
+    With an irregularity δ, the speed's variance is at most δ²/4 of its square. A curve that bends over the share
+    `bend` of the speed moves a mean by that variance over `bend`, and a slope by it over `bend`². The factor 4 is
+    left for the several curves of a machine, and for means over time being no means over the angle.
     """
     if "held" in case.traits:
         return 0.0
-    return max(case.steady.irregularity(port) for port in (case.at, case.work)) ** 2 / case.bend
+    motor, work = (case.steady.irregularity(port) for port in (case.at, case.work))
+    return motor**2 / case.bend ** (2 if of_slopes else 1) + work**2
 
 
 def reduction_matches_test_bed(case, score):
@@ -173,7 +175,7 @@ def poles_explain_ringing(case, score):
         if not is_prescribed(case, signal):
             misfit, spread = blows.misfit(signal, poles)
             if spread < BLURRED:
-                tolerance = SMALL_MOTION + spread + second_order(blows.case) / case.bend
+                tolerance = SMALL_MOTION + spread + second_order(blows.case, of_slopes=True)
                 score.compare(f"The share of {signal} that {poles.round(3)} leave out", misfit, 0.0, tolerance)
 
 
@@ -192,9 +194,9 @@ def frf_matches_blow(case, score):
         # Far down its flanks a response drowns in the errors of its peak, which an angle has in its speed.
         weight = omega if signal in blows.angles else 1.0
         floor = 0.1 * SMALL_MOTION * np.abs(weight * expected).max() / weight
-        tolerance = (SMALL_MOTION + second_order(blows.case) / case.bend) * np.abs(expected) + spread + floor
+        tolerance = (SMALL_MOTION + second_order(blows.case, of_slopes=True)) * np.abs(expected) + spread + floor
         clear = tolerance < BLURRED * np.abs(expected)
-        if clear.mean() >= 0.5:
+        if clear.any():
             score.compare(f"{signal} at {omega[clear].round(2)} rad/s", row[clear], expected[clear], tolerance[clear])
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from agreement_cases import Case
+from agreement_cases import BREAKDOWN_SLIP, Case
 
 SHAFT_SIGNALS = ("motor.speed", "motor.torque")
 EVEN, UNEVEN = frozenset({"even"}), frozenset({"uneven"})
@@ -78,9 +78,12 @@ BUNDLED = {
         torque=1000,
         traits=EVEN | {"speed"},
     ),
+    # Without damping in their shafts, its turbines would ring against each other for an hour.
     "marine_turbine": bundled(
         "marine_turbine",
-        {"lp_turbine.torque": 54e3, "hp_turbine.torque": 27.6e3},
+        {"lp_turbine.torque": 54e3, "hp_turbine.torque": 27.6e3}
+        | {"lp_turbine_shaft.damping": 3e4, "lp_quill.damping": 2e5}
+        | {"hp_turbine_shaft.damping": 1e4, "hp_quill.damping": 2e4},
         ["lp_turbine_shaft", "lp_quill", "hp_turbine_shaft", "hp_quill", "propeller_shaft"],
         settling=150,
         signals=("lp_turbine.speed", "hp_turbine.speed", "propeller_shaft.torque", "lp_quill.torque"),
@@ -100,7 +103,7 @@ BUNDLED = {
         initial={"motor.speed": 150.0, "crankshaft.speed": 15.0},
         torque=190,
         fastest=10,
-        bend=0.047,
+        bend=BREAKDOWN_SLIP,
         loaded=("belt", "press"),
         traits=UNEVEN,
     ),
@@ -143,7 +146,7 @@ BUNDLED = {
         {"clutch.engage": 1, "motor.torque": 40},
         ["clutch"],
         settling=1500,
-        signals=("motor.speed", "car.speed", "clutch.b.torque"),
+        signals=("motor.speed", "car.speed", "axle.b.torque"),
         work="wheels.a",
         torque=140,
         fastest=1,
@@ -271,7 +274,7 @@ def press(control="", *traits):
         signals=(*SHAFT_SIGNALS, "gear.b.torque", "ram.slider.speed"),
         torque=100,
         fastest=100,
-        bend=0.04,
+        bend=BREAKDOWN_SLIP,
         elastic=("gear",),
         loaded=("ram",),
         traits=UNEVEN | set(traits),
@@ -304,7 +307,7 @@ COMBINED = {
         work="cam.a",
         torque=2,
         fastest=200,
-        bend=0.067,
+        bend=BREAKDOWN_SLIP,
         elastic=("gear", "rod"),
         traits=UNEVEN,
         rigid_source=bridged(CAM.replace(", stiffness=5e3, damping=1, backlash=0.002", ""), "clutch", "rod"),
@@ -316,7 +319,7 @@ COMBINED = {
         work="jack.crank",
         torque=1e4,
         fastest=20,
-        bend=0.067,
+        bend=BREAKDOWN_SLIP,
         elastic=("rods",),
         loaded=("belt", "gear"),
         traits=UNEVEN,
@@ -328,7 +331,7 @@ COMBINED = {
         signals=(*SHAFT_SIGNALS, "shaft.torque", "two.slider.speed"),
         torque=20,
         fastest=600,
-        bend=0.04,
+        bend=BREAKDOWN_SLIP,
         elastic=("shaft",),
         traits=UNEVEN,
         rigid_source=bridged(TWIN, "shaft"),
@@ -342,7 +345,7 @@ COMBINED = {
         work="geneva.a",
         torque=2,
         fastest=200,
-        bend=0.067,
+        bend=BREAKDOWN_SLIP,
         elastic=("shaft",),
         loaded=("gear",),
         traits=UNEVEN,

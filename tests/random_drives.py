@@ -9,7 +9,7 @@ import math
 import random
 from dataclasses import replace
 
-from agreement_cases import Case
+from agreement_cases import BREAKDOWN_SLIP, Case
 
 MOTORS = ("induction", "speed", "dc", "curve", "induction loop", "dc loop", "torque loop", "sampled loop")
 CONTINUOUS_MOTORS = tuple(motor for motor in MOTORS if motor != "sampled loop")
@@ -106,7 +106,7 @@ class Drive(Sketch):
         self.initial["motor.speed"] = self.way * speed
         # An input of the size `usual` gives that speed, and each unit of it gives the torque `gain`.
         if kind == "induction":
-            droop = self.bend = 0.047
+            droop, self.bend = 0.047, BREAKDOWN_SLIP
             key, usual, gain = "frequency", 50.0, torque / droop / 50
             block, given = "InductionMotor", {"rated_power": torque * speed, "rated_speed": speed}
             given |= {"starting": 2.1 if has_loop else self.maybe(2.1), "efficiency": self.maybe(0.88)}
