@@ -188,6 +188,8 @@ class Blows:
         ringing, motions = rows.mean(axis=0), motions / (np.linalg.norm(motions, axis=0) + 1e-300)
         left = ringing - motions @ np.linalg.lstsq(motions, ringing, rcond=1e-10)[0]
         size = np.linalg.norm(ringing)
+        if not size:
+            return 0.0, math.inf
         return np.linalg.norm(left) / size, np.linalg.norm(rows - ringing, axis=1).max() / size
 
 

@@ -155,6 +155,7 @@ BUNDLED = {
     "u_joint_bench": bundled(
         "u_joint_bench",
         {},
+        ["shaft_a", "shaft_b"],
         settling=8,
         signals=("motor.torque", "mechanism.speed", "shaft_a.torque", "shaft_b.torque"),
         work="mechanism",

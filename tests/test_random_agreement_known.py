@@ -32,8 +32,8 @@ LINEAR = [*TURNING, "servo_axis", "sprung_stool", "still_robot"]
 # A prescribed speed leaves these three no motion of their own.
 LINEAR = besides(LINEAR, "circular_saw", "hoist", "sheet_cutter")
 PAIRS = {
-    # A universal joint is reduced with its mean ratio. The stool and the robots make no turn.
-    checks.reduction_matches_test_bed: [*besides(having(but=["held"]), "u_joint_bench"), "servo_axis"],
+    # The stool and the robots make no turn.
+    checks.reduction_matches_test_bed: [*having(but=["held"]), "servo_axis"],
     checks.operating_point_matches_run: TURNING,
     checks.starts_quietly: [*having("even", but=["held"]), "servo_axis", "sprung_stool", "still_robot"],
     checks.periodic_matches_run: [*UNEVEN, "shaken_stool", "smooth_robot", "smooth_robot_sampled"],

@@ -2,13 +2,11 @@
 
 import agreement_checks as checks
 from agreement_survey import numbers, survey
-from random_drives import CONTINUOUS_MOTORS, EVEN_WORKS, MOTORS, UNEVEN_WORKS, WORKS, axis, drive
+from random_drives import CONTINUOUS_MOTORS, EVEN_WORKS, UNEVEN_WORKS, axis, drive
 
 
 def test_reduce_gives_the_torque_and_inertia_at_each_position():
-    # A universal joint is reduced with its mean ratio.
-    works = tuple(work for work in WORKS if work != "joint")
-    cases = [drive(number, MOTORS, works) for number in numbers((1, 2, 3, 5, 7, 9, 10), 60)]
+    cases = [drive(number) for number in numbers((1, 2, 3, 5, 8, 9, 11), 65)]
     survey(checks.reduction_matches_test_bed, cases + [axis(number) for number in numbers([0], 6)])
 
 
