@@ -105,6 +105,22 @@ def operating_point_matches_run(case, score):
         if name != case.at or "uneven" not in case.traits:
             found = point.dissipated_power_by_block.get(name, 0.0)
             score.compare(f"The loss in {name}", found, energy / steady.period, slack)
+    if not case.traits & {"speed", "loop"}:
+        assert point.starts == gets_up_to_speed(case), f"`starts` is {point.starts}, but a run from rest differs"
+
+
+def gets_up_to_speed(case):
+    """From rest, within twenty times what it takes to settle."""
+    speed = case.steady.mean(f"{case.at}.speed")
+    try:
+        case.simulate(
+            md.Phase("start", md.until_speed(case.at, 0.9 * speed, timeout=20 * case.settling)), {}, times=[0]
+        )
+    except md.SimulationError as error:
+        if "never ends" not in str(error):
+            raise
+        return False
+    return True
 
 
 def compare_amplitudes(score, steady, signal, **found):

@@ -2,7 +2,7 @@
 
 A check takes a case and a `Score`, asks the analysis through `score.ask`, and compares. The case is then
 
-    right        every figure is within its tolerance, and nothing warned
+    right        every figure is within its tolerance, and no warning casts doubt on it
     warned       the analysis said that its result may be off
     refused      it raised an error with a cause that the manual gives for such a machine
     undecided    the run has no steady state, or cannot resolve the figure
@@ -43,6 +43,11 @@ class Score:
                 raise
         self.warnings += [str(x.message) for x in said if x.category is md.MachineWarning]
         return result
+
+    @property
+    def caveats(self):
+        """A warning that a machine does not start is none about its figures."""
+        return [message for message in dict.fromkeys(self.warnings) if "if started from rest" not in message]
 
     def compare(self, what, found, expected, tolerance):
         if np.shape(found) != np.shape(expected):
@@ -88,8 +93,8 @@ def verdict(check, case):
         return "undecided", 0, str(reason)
     except Exception as error:
         return "fault", 0, f"{type(error).__name__}: {error}"
-    if score.warnings:
-        return "warned", 0, "\n".join([*dict.fromkeys(score.warnings), *score.misses])
+    if score.caveats:
+        return "warned", 0, "\n".join([*score.caveats, *score.misses])
     if score.misses:
         return "fault", 0, "\n".join(score.misses)
     return "right" if score.compared else "undecided", score.compared, ""

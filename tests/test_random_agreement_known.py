@@ -83,4 +83,4 @@ def test_the_report_of_the_punch_press_agrees_with_its_cycle():
     tolerance = checks.power_slack(case)[0] / speed + checks.PRINTED * torque
     found = np.array([page.row("Reduction", "total")[-1], page.row("Operating point", "motor")[1]])
     score.compare("The torque", found, np.full(2, torque), tolerance)
-    assert (score.misses, score.warnings) == ([], [])
+    assert (score.misses, score.caveats) == ([], [])

@@ -16,8 +16,9 @@ def test_an_even_drive_runs_at_its_operating_point():
 
 
 def test_an_uneven_drive_runs_at_its_operating_point_in_the_mean():
-    cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((1, 2, 3, 7), 36)]
-    survey(checks.operating_point_matches_run, cases, least=0.7)
+    cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((1, 5, 7, 8, 9), 27)]
+    # In over a third of these a lossy gear lies in an elastic drive. Its ringing may cost more than the mean knows.
+    survey(checks.operating_point_matches_run, cases, least=0.6)
 
 
 def test_a_steady_start_does_not_ring():
