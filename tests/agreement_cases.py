@@ -117,6 +117,9 @@ class Window:
     def peak(self, signal):
         return np.abs(self[signal]).max()
 
+    def extremes(self, signal):
+        return self[signal].min(), self[signal].max()
+
     def amplitude(self, signal):
         return np.ptp(self[signal]) / 2
 

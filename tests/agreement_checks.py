@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from agreement_cases import SAMPLING, SETTLED, on_test_bed
+from agreement_cases import SAMPLING, SETTLED, Window, on_test_bed
 
 import machdyn as md
 
@@ -91,7 +91,7 @@ def power_slack(case):
 
 
 def operating_point_matches_run(case, score):
-    point = score.ask(md.operating_point, case.machine, may_refuse="ampled" if is_sampled(case) else None)
+    point = score.ask(md.operating_point, case.machine)
     steady, (slack, through) = case.steady, power_slack(case)
     for port in (case.at, case.work):
         # No motor here loses more than all of its speed under all of its power.
@@ -129,13 +129,20 @@ def compare_amplitudes(score, steady, signal, **found):
         score.compare(f"The {measure} of {signal}", value, getattr(steady, measure)(signal), tolerance)
 
 
-def out_of_step(case):
-    """A clock and a free shaft have no common period."""
-    return "cannot keep step" if is_sampled(case) and case.period is None else None
+def typical_turns(case):
+    """A clock and a free shaft have no common period, so the run never repeats. Twelve turns stand for it."""
+    start = case.simulate(2 * case.settling, times=[0])
+    return Window(replace(case, turns=12 * case.turns), start, 2 * case.settling)
 
 
 def periodic_matches_run(case, score):
-    state = score.ask(md.periodic, case.machine, may_refuse=out_of_step(case))
+    state = score.ask(md.periodic, case.machine)
+    if is_sampled(case) and case.period is None:
+        run = typical_turns(case)
+        for signal in case.signals:
+            found, expected = [state.mean(signal), *state.extremes(signal)], [run.mean(signal), *run.extremes(signal)]
+            score.compare(f"The mean and extremes of {signal}", found, expected, MISLEADING * np.ptp(run[signal]))
+        return
     steady = case.steady
     # The run's window is a whole turn, in which a load of higher order repeats several times.
     cycles = max(1, round(steady.period / state.period))
@@ -226,8 +233,9 @@ def starts_quietly(case, score):
     steady, starts = case.steady, {"'steady'": "steady"}
     if "held" not in case.traits:
         starts["its operating point"] = score.ask(md.operating_point, case.machine)
+    times = case.settling / 4 * np.linspace(0, 1, 50) ** 3
     for name, start in starts.items():
-        run = score.ask(md.simulate, case.machine, case.settling / 4, start, progress=False)
+        run = score.ask(md.simulate, case.machine, case.settling / 4, start, times=times, progress=False)
         for signal in case.signals:
             tolerance = 3 * SETTLED * steady.peak(signal)
             score.compare(f"From {name}, {signal}", run[signal], np.full(len(run.time), steady.mean(signal)), tolerance)
@@ -266,13 +274,14 @@ class Page:
         rows = re.findall(r"(?s)<tr.*?</tr>", self.sections[section])
         rows = [[html.unescape(cell) for cell in re.findall(r"(?s)<t[dh][^>]*>(.*?)</t[dh]>", row)] for row in rows]
         cells = [row for row in rows if row[0] == title][-1][1:]
-        return [float(re.match(r"-?[\d.]+(e-?\d+)?", re.sub(r"\s", "", cell))[0]) for cell in cells]
+        numbers = (re.match(r"-?[\d.]+(e-?\d+)?", re.sub(r"\s", "", cell)) for cell in cells)
+        return [float(number[0]) for number in numbers if number]
 
 
 def report_matches_run(case, score):
     at, steady, (slack, through) = case.at, case.steady, power_slack(case)
     is_free = "uneven" in case.traits and "speed" not in case.traits
-    wanted = float(f"{0.6 * steady.irregularity(at):.3g}") if is_free and not is_sampled(case) else None
+    wanted = float(f"{0.6 * steady.irregularity(at):.3g}") if is_free else None
     page = Page(score, case.machine, at=at, irregularity=wanted)
     speed, slack = steady.mean(f"{at}.speed"), slack + PRINTED * through
     torque = steady.mean(f"{at}.torque")

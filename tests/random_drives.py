@@ -188,7 +188,8 @@ class Drive(Sketch):
 
     def ripple(self):
         order, phase = self.random.randint(1, 3), self.random.uniform(0, 6)
-        wave = f"lambda angle: way * {self.between(0.5, 3) * self.load:.4g} * math.sin({order} * way * angle + {phase:.3g})"
+        size = self.between(0.5, 3) * self.load
+        wave = f"lambda angle: way * {size:.4g} * math.sin({order} * way * angle + {phase:.3g})"
         self.chain("work", call("b.Torque", "ripple", torque=wave))
         self.fan()
 

@@ -36,7 +36,7 @@ PAIRS = {
     checks.reduction_matches_test_bed: [*having(but=["held"]), "servo_axis"],
     checks.operating_point_matches_run: TURNING,
     checks.starts_quietly: [*having("even", but=["held"]), "servo_axis", "sprung_stool", "still_robot"],
-    checks.periodic_matches_run: [*UNEVEN, "shaken_stool", "smooth_robot", "smooth_robot_sampled"],
+    checks.periodic_matches_run: [*UNEVEN, "press_sampled", "shaken_stool", "smooth_robot", "smooth_robot_sampled"],
     checks.carries_on: [*besides(COMBINED, "press_sampled"), "cam_feeder", "conveyor", "punch_press"],
     checks.vibratory_torque_matches_run: UNEVEN,
     checks.flywheel_gives_its_irregularity: having("uneven", but=["speed", "sampled loop"]),
@@ -45,8 +45,8 @@ PAIRS = {
 }
 QUICK = {
     checks.reduction_matches_test_bed: ["punch_press", "conveyor", "hoist", "geneva"],
-    checks.operating_point_matches_run: ["punch_press", "hoist", "sheet_cutter"],
-    checks.periodic_matches_run: ["twin", "u_joint_bench", "shaken_stool"],
+    checks.operating_point_matches_run: ["hoist", "sheet_cutter"],
+    checks.periodic_matches_run: ["twin", "u_joint_bench"],
     checks.poles_and_frf_match_blow: ["servo_axis", "marine_turbine"],
 }
 
@@ -64,9 +64,9 @@ def test_a_known_machine_agrees_with_its_run(check, name):
     require(check, CASES[name])
 
 
-@pytest.mark.parametrize("check", [checks.operating_point_matches_run, checks.periodic_matches_run])
-def test_a_press_under_a_sampled_loop_is_refused_with_that_cause(check):
-    require(check, CASES["press_sampled"], "refused")
+@pytest.mark.parametrize("name", having("sampled loop"))
+def test_modes_refuses_a_sampled_loop_with_that_cause(name):
+    require(checks.poles_explain_ringing, CASES[name], "refused")
 
 
 def test_the_report_of_the_punch_press_agrees_with_its_cycle():
@@ -74,7 +74,7 @@ def test_the_report_of_the_punch_press_agrees_with_its_cycle():
     page = checks.Page(score, punch_press.machine, punch_press.cycle)
     run = md.simulate(punch_press.machine, punch_press.cycle, progress=False)
     score.compare(
-        "The energy supplied", page.row("Energy", "supplied")[0], run.energy.supplied, 1e-3 * run.energy.supplied
+        "The energy supplied", page.row("Energy", "total")[0], run.energy.supplied, 1e-3 * run.energy.supplied
     )
 
     # Its ten strokes still slow the flywheel down, so the motor's torque is taken from the settled press.

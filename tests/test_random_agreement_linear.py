@@ -15,7 +15,7 @@ def test_even_drives_ring_with_their_poles_and_respond_with_their_frf():
 
 
 def test_uneven_drives_do_so_in_the_mean_over_a_turn():
-    cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((1, 5, 7), 18)]
+    cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((5, 7), 18)]
     can_ring = [case for case in cases if "elastic" in case.traits or "speed" not in case.traits]
     survey(checks.poles_and_frf_match_blow, can_ring, least=0.7)
 

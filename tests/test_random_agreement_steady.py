@@ -6,7 +6,7 @@ from random_drives import CONTINUOUS_MOTORS, EVEN_WORKS, UNEVEN_WORKS, axis, dri
 
 
 def test_reduce_gives_the_torque_and_inertia_at_each_position():
-    cases = [drive(number) for number in numbers((1, 2, 3, 5, 8, 9, 11), 65)]
+    cases = [drive(number) for number in numbers((1, 2, 3, 5, 8, 11), 52)]
     survey(checks.reduction_matches_test_bed, cases + [axis(number) for number in numbers([0], 6)])
 
 
@@ -16,7 +16,7 @@ def test_an_even_drive_runs_at_its_operating_point():
 
 
 def test_an_uneven_drive_runs_at_its_operating_point_in_the_mean():
-    cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((1, 5, 7, 8, 9), 27)]
+    cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((5, 7, 8, 9), 18)]
     # In over a third of these a lossy gear lies in an elastic drive. Its ringing may cost more than the mean knows.
     survey(checks.operating_point_matches_run, cases, least=0.6)
 

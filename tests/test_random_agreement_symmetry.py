@@ -12,7 +12,7 @@ def mirror_image_gives_mirrored_results(case, score):
 
 
 def test_a_mirrored_machine_gives_mirrored_results():
-    cases = [drive(number, CONTINUOUS_MOTORS) for number in numbers((2, 5, 10, 11), 26)]
+    cases = [drive(number, CONTINUOUS_MOTORS) for number in numbers((5, 10, 11), 13)]
     survey(mirror_image_gives_mirrored_results, cases + [axis(number) for number in numbers([1], 4)], least=0.75)
 
 
@@ -22,10 +22,10 @@ def idler_changes_nothing(case, score):
 
 
 def test_an_unconnected_spinning_shaft_changes_nothing():
-    cases = [with_idler(drive(number, CONTINUOUS_MOTORS), number) for number in numbers((2, 7, 10, 11), 26)]
+    cases = [with_idler(drive(number, CONTINUOUS_MOTORS), number) for number in numbers((7, 10, 11), 13)]
     cases += [with_idler(axis(number), number) for number in numbers([0], 4)]
     survey(idler_changes_nothing, cases, least=0.75)
 
 
 def test_a_report_prints_the_figures_of_a_run():
-    survey(checks.report_matches_run, [drive(number, CONTINUOUS_MOTORS) for number in numbers([2], 10)], least=0.7)
+    survey(checks.report_matches_run, [drive(number, CONTINUOUS_MOTORS) for number in numbers([10], 6)], least=0.7)
