@@ -10,15 +10,14 @@ A check takes a case and a `Score`, asks the analysis through `score.ask`, and c
 Anything else is a fault. A survey fails on any fault, and unless most of its cases are right.
 """
 
-import contextlib
 import random
-import signal
 import warnings
 from collections import Counter
 
 import numpy as np
 from agreement_cases import Unsettled
 from helpers import LONG
+from random_outcomes import patience
 
 import machdyn as md
 
@@ -60,24 +59,6 @@ class Score:
             k = wrong[np.abs(found - expected)[wrong].argmax()]
             where = f" (item {k}; {len(wrong)} of {len(found)} are off)" if len(found) > 1 else ""
             self.misses.append(f"{what} is {found[k]:.7g}, not {expected[k]:.7g} ± {tolerance[k]:.2g}{where}")
-
-
-@contextlib.contextmanager
-def patience(seconds=120):
-    """In the long run, a case that takes this much processor time is a fault, and the others go on."""
-
-    def give_up(*_):
-        raise TimeoutError(f"no result in {seconds} s")
-
-    if not LONG or not hasattr(signal, "setitimer"):
-        yield
-        return
-    signal.signal(signal.SIGPROF, give_up)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def verdict(check, case):

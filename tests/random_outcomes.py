@@ -53,7 +53,7 @@ def outcomes_of(script, causes):
     """One for each thing that the script's last line checks."""
     names, (making, _, check) = {}, script.rpartition("\n")
     try:
-        with _patience(), warnings.catch_warnings():
+        with patience(), warnings.catch_warnings():
             warnings.simplefilter("error", md.MachineWarning)
             warnings.simplefilter("error", RuntimeWarning)
             exec(making, names)
@@ -68,7 +68,7 @@ def outcomes_of(script, causes):
 
 
 @contextlib.contextmanager
-def _patience():
+def patience():
     def give_up(*_):
         raise TimeoutError(f"no result in {_PATIENCE} s")
 

@@ -83,6 +83,7 @@ def test_vibratory_torque_under_a_prescribed_speed():
     assert found["shaft_b.torque"] == approx(expected, rel=1e-6)
     assert list(pickle.loads(pickle.dumps(found)).amplitudes) == ["shaft_a.torque", "shaft_b.torque"]
     assert len(found.plot("shaft_a.torque", orders=[2, 4]).lines) == 3
+    assert f"resonance near {speeds[1]:.5g}" in str(found)
 
 
 def test_vibratory_torque_of_a_free_engine():

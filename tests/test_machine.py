@@ -30,6 +30,17 @@ def test_a_consistent_loop_is_redundant_and_its_paths_share_the_torque():
     assert [final(run, "g1.a.torque"), final(run, "g2.a.torque")] == approx([4, 4])
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_three_layshafts_carry_equal_power(order):
+    machine = md.Machine().add(b.Motor("m", speed=12), b.Load("load", torque=30))
+    for k in order:
+        first = (2, 3, 1.5)[k]
+        machine.chain("m", b.Gear(f"in{k}", reduction=first), b.Gear(f"out{k}", speed_ratio=first / 6), "load")
+    run, point = md.simulate(machine, 1), md.operating_point(machine)
+    for k in order:
+        assert (run[f"in{k}.a.power"][-1], point[f"in{k}.a.power"]) == approx((20, 20))
+
+
 @pytest.mark.parametrize("analysis", [lambda m: md.simulate(m, 1), lambda m: md.reduce(m, "m"), md.modes])
 def test_a_locked_loop_is_named(analysis):
     with pytest.raises(md.MachineError, match="'g1', 'g2' is locked.*Shaft"):

@@ -130,3 +130,23 @@ def test_the_inertia_ratio_counts_a_load_that_is_engaged_only_within_a_phase():
     machine = md.Machine().chain(b.Motor("motor", inertia=1e-3), clutch, b.Flywheel("table", inertia=0.4))
     cycle = md.Cycle(md.Phase("run", 1, {"motor.speed": md.ramp(10)}))
     assert md.check_motor(machine, cycle, rated_torque=5).inertia_ratio == approx(400)
+
+
+def test_a_motor_that_passes_with_a_hot_rotor_says_so():
+    """An unloaded start on the line leaves as much heat in the rotor as kinetic energy in the machine."""
+    motor = b.InductionMotor("motor", rated_power="3 kW", rated_speed="1470 rpm", inertia=0.1)
+    machine, synchronous = md.Machine().chain(motor), 50 * math.pi
+    rated_heat = 3000 * 30 / 1470
+    with pytest.warns(md.MachineWarning, match=f"{0.1 * synchronous**2 / 2 / 8 / rated_heat:.3g} times its rated heat"):
+        assert md.check_motor(machine, md.Cycle(md.Phase("start", 8))).ok
+    assert md.check_motor(machine, md.Cycle(md.Phase("start", 30))).ok
+
+
+def test_the_inertia_ratio_has_the_peak_of_a_short_rise():
+    """A cycloidal rise has a slope of 2 · lift / angle at most."""
+    law = md.CamLaw(md.rise(0.01, "15 deg"), md.dwell("165 deg"), md.fall(0.01, "100 deg"), md.dwell("80 deg"))
+    cam = b.Cam("cam", profile=md.CamProfile(law, md.CamFollower(grooved=True), base_radius=0.3))
+    check = md.check_motor(
+        line(b.Motor("motor", inertia=0.01, speed=3), cam, b.Mass("slide", mass=20)), 2.1, rated_torque=9
+    )
+    assert check.inertia_ratio == approx(20 * (0.02 / math.radians(15)) ** 2 / 0.01, rel=1e-3)

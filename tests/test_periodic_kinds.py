@@ -178,3 +178,17 @@ def test_a_flywheel_under_speed_control(period, speed):
     assert np.ptp(values) / 40 == approx(0.02, rel=2e-3)
     # The load's triangle lies 17.5 N·m above its mean at the top, and 5/8 of its base is above that mean.
     assert sizing.energy_fluctuation == approx(17.5 * 5 / 8 * 1.5 * math.pi / 2, rel=1e-6)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_ratio_that_jumps_where_the_period_starts_has_that_impact_once(way):
+    def machine(motor, shift):
+        ratio = md.repeating(lambda angle: 0.5 if shift <= angle < 2 + shift else 0.25, "1 turn")
+        return line(motor, b.VariableRatio("shift", speed_ratio=ratio), b.Load("table", inertia=0.4, torque=5))
+
+    def heat(motor, shift):
+        return md.periodic(machine(motor, shift)).energy.dissipated_by_block["shift"]
+
+    assert heat(b.Motor("motor", speed=20 * way), 0) == approx(2 * 0.4 * 5**2 / 2)
+    free = b.Motor("motor", inertia=0.5, torque=lambda speed: 2 * (22 * way - speed))
+    assert heat(free, 0) == approx(heat(free, 1))

@@ -73,9 +73,8 @@ def test_the_report_of_the_punch_press_agrees_with_its_cycle():
     score = Score()
     page = checks.Page(score, punch_press.machine, punch_press.cycle)
     run = md.simulate(punch_press.machine, punch_press.cycle, progress=False)
-    score.compare(
-        "The energy supplied", page.row("Energy", "total")[0], run.energy.supplied, 1e-3 * run.energy.supplied
-    )
+    _, supplied, *_ = page.row("Energy", "total")  # That of the phases, which begins with their duration.
+    score.compare("The energy supplied", supplied, run.energy.supplied, checks.PRINTED * run.energy.supplied)
 
     # Its ten strokes still slow the flywheel down, so the motor's torque is taken from the settled press.
     case = CASES["punch_press"]

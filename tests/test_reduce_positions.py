@@ -73,3 +73,20 @@ def test_the_punch_press_does_its_work_in_the_sheet():
     found = md.reduce(punch_press.machine, "motor", 150, settings=settings, position={"press.crank": angles})
     speeds = np.abs(found.speed_ratios["punch"])
     assert found.total_resistance_by_block["punch"] == approx(speeds * [0, 250e3, 10e3])
+
+
+def test_a_weight_that_goes_round_has_the_losses_that_it_causes():
+    """The gear loses 1 / 0.8 - 0.8 of the work of lifting it by twice its radius, in each turn."""
+    weight = b.Unbalance("weight", mass=10, radius=0.2, gravity=9.81)
+    machine = line(b.Motor("motor", inertia=0.02), b.Gear("gear", reduction=5, efficiency=0.8), weight)
+    found = md.reduce(machine, "motor", 90)
+    assert (found.total_resistance, found.inertia) == approx((0.45 * 10 * 9.81 * 0.4 / math.tau / 5, 0.02 + 0.4 / 25))
+
+
+def test_a_worm_that_cannot_be_driven_from_its_load_is_called_locked():
+    worm = b.WormGear("worm", reduction=40, lead_angle="4 deg", friction=0.1)
+    machine = line(
+        b.Motor("motor", inertia=0.02), b.Friction("bearing", torque=0.3), worm, b.Flywheel("drum", inertia=1)
+    )
+    with pytest.raises(md.MachineError, match="locks.*'worm'"):
+        md.reduce(machine, "drum", -1)

@@ -166,3 +166,15 @@ def test_an_inertia_can_be_wired():
     assert md.simulate(machine, 40)["reel.speed"][-1] == approx(6 * 40 / 5, rel=1e-6)
     assert md.reduce(machine, "m").inertia == approx(5)
     assert md.modes(machine).frequencies_hz[1] == approx(math.sqrt(400 * (1 + 1 / 4)) / math.tau)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_cam_that_only_loses_power_in_its_gear_has_a_running_speed(way):
+    """The preload and the spring take and return 3.5 J in a turn, at a speed that the heavy cam keeps even."""
+    law = md.CamLaw(md.rise(0.01, "180 deg", "harmonic"), md.fall(0.01, "180 deg", "harmonic"))
+    cam = b.Cam("cam", profile=md.CamProfile(law, md.CamFollower(flat=True), base_radius=0.04))
+    motor = b.DCMotor("m", constant=0.1, resistance=1, voltage=12 * way, inertia=1)
+    follower = b.Force("preload", force=-300), b.Spring("spring", stiffness=1e4), "ground"
+    point = md.linearize(line(motor, b.Gear("gear", reduction=3, efficiency=0.7), cam, *follower)).operating_point
+    torque = 3.5 * (1 / 0.7 - 0.7) / (6 * math.pi)
+    assert point["m.speed"] == approx(way * (120 - 100 * torque))

@@ -34,8 +34,8 @@ from ..analysis.simulation._instant import Instant as Instant
 from ..analysis.simulation._run import Event as Event
 from ..analysis.simulation._run import Run as Run
 from ..analysis.simulation._simulate import simulate as simulate
-from ..analysis.steady._reduce import Reduction as Reduction
 from ..analysis.steady._reduce import reduce as reduce
+from ..analysis.steady._reduction import Reduction as Reduction
 from ..analysis.studies._coast_down import CoastDown as CoastDown
 from ..analysis.studies._coast_down import coast_down as coast_down
 from ..analysis.studies._fit import Fit as Fit

@@ -30,7 +30,8 @@ from ..analysis.simulation._simulate import as_cycle, check_start, simulate
 from ..analysis.simulation._start import Initial, described
 from ..analysis.steady._mean_reduction import mean_reduction
 from ..analysis.steady._path import NoTurn
-from ..analysis.steady._reduce import Reduction, reduce
+from ..analysis.steady._reduce import reduce
+from ..analysis.steady._reduction import Reduction
 from ..analysis.vibration._campbell import campbell
 from ..analysis.vibration._periodic import periodic
 from ..blocks._linkage import Linkage

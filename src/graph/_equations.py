@@ -87,6 +87,8 @@ class Equations:
         self.block_motions: dict[str, dict[str, int | None]] = {}
         self.block_coordinates: dict[str, list[int]] = {}
         """The numbers of the coordinates that each block has, less those on the ground."""
+        self.translating: set[int] = set()
+        """The coordinates that are in meters."""
         self.only_nodes = {part.statement.block: p.node for part in structure.parts for p in part.ports if p.only}
         self.kinetic: dict[str, Expr] = {}
         self.potential: dict[str, Expr] = {}
@@ -153,8 +155,11 @@ class Equations:
         statement, block = part.statement, part.statement.block
         local = {port.name: Motion.named(f"{block}.{port.name}") for port in part.ports} | dict(statement.coordinates)
         index = {port.name: port.node for port in part.ports}
+        self.translating |= {port.node for port in part.ports if port.translating and port.node is not None}
         for name, _ in statement.coordinates:
             index[name] = len(self.motions)
+            if all(port.translating for port in part.ports):
+                self.translating.add(len(self.motions))
             self.names.append(f"{block}.{name}")
             self.motions.append(Motion.named(f"node {len(self.motions)}"))
         to_nodes = {

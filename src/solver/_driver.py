@@ -30,7 +30,7 @@ class Driver:
     def __init__(self, integrator: Integrator, report: Callable[[float], None]) -> None:
         self.integrator, self.state, self.trace = integrator, integrator.state, integrator.trace
         self.log = Log(self.state)
-        self._report = report
+        self.report = report
         self._next_break = self._law_break = math.inf
         self.ticks = Ticks(self.state.model.periods.tolist(), 0.0)
         self.stops = self._recent = 0
@@ -123,7 +123,7 @@ class Driver:
 
     def _check_headway(self, steps: int) -> None:
         state, time = self.state, self.state.time
-        self._report(time)
+        self.report(time)
         self.stops += 1
         if time > self._recent_since + 1e-6 * min(max(1, 10 * time), 100):
             self._recent, self._recent_since = 0, time

@@ -15,7 +15,8 @@ import numpy as np
 
 from .._errors import MachineError, listing, warn
 from .._formulas import partial
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Quantity
+from .._units import to_si
 from ..blocks._statement import Role
 from ..graph._echelon import Echelon, Row
 from ..graph._mobility import CANCELLED, joined
@@ -28,6 +29,8 @@ from ._switching import guess_switches
 
 _DRIFT = 1e-6
 """A constraint that a snapshot misses by less than this part of its terms has only drifted in the earlier run."""
+_SAME_VALUE = 1e-6
+"""Two values that were typed for one shaft agree if they do so to this part."""
 
 
 class Condition(NamedTuple):
@@ -64,7 +67,7 @@ def _locate_pieces(state: State) -> None:
 
 def initialize(state: State, values: Mapping[str, float]) -> None:
     """`values` are those of some angles, speeds, twists or states, in SI."""
-    program, given = state.program, _given_cells(state, values)
+    program, given = state.program, given_cells(state, values, "{} cannot be given an initial value")
     key = state.memory.tobytes(), state.discrete(), given
     if (last := state.model.last_initialized) is not None and last[0] == key:
         state.memory[:] = last[1]
@@ -200,25 +203,23 @@ def adjust(state: State, wishes: Callable[[], list[Condition]], positions: bool)
     _solve(state, cells, conditions, "positions" if positions else "speeds")
 
 
-def _given_cells(state: State, values: Mapping[str, float]) -> dict[int, tuple[str, float]]:
-    program = state.program
+def given_cells(state: State, values: Mapping[str, Quantity], refusal: str) -> dict[int, tuple[str, float]]:
+    """The name and the value of each position, speed or state that is given. `refusal` has a place for a name."""
+    program, given = state.program, dict[int, tuple[str, float]]()
     settable = range(1, program.speed_cells.stop + len(program.states))
-    given: dict[int, tuple[str, float]] = {}
-    for name, value in values.items():
+    states = {own.name: program.cell[own.symbol] for own in program.equations.states}
+    for name, quantity in values.items():
         signal = program.equations.signal(name)
-        cell = program.cell.get(signal.value)
+        value, cell = to_si(quantity, signal.unit, name), program.cell.get(signal.value, states.get(name, -1))
         if value == 0 and signal.value == 0:
             continue
-        if cell is None or cell not in settable:
+        if cell not in settable:
             raise MachineError(
-                f"{name} cannot be given an initial value, because it follows from others or is fixed to the ground. "
+                f"{refusal.format(name)}, because it follows from other signals or is fixed to the ground. "
                 "Give angles, positions, speeds, twists or the states of a block."
             )
-        if cell in given and abs(given[cell][1] - value) > 1e-6 * abs(value):
-            raise MachineError(
-                f"The initial {given[cell][0]} and {name} differ, but they are one shaft. Give only one."
-            )
-        given[cell] = name, value
+        if not math.isclose(given.setdefault(cell, (name, value))[1], value, rel_tol=_SAME_VALUE):
+            raise MachineError(f"{given[cell][0]} and {name} differ, but they are one shaft. Give only one.")
     return given
 
 
@@ -293,7 +294,7 @@ def _place(state: State, given: Mapping[int, tuple[str, float]]) -> None:
 def _following(state: State, springs: Sequence[Sequence[int]]) -> set[int]:
     """The coordinates that followers move, rigidly or through `springs`, which lists those of each spring."""
     leaders, rows = state.program.leaders, state.model.speed_rows(state.memory)
-    links = (*springs, *(rows[j] for j in state.model.rigid if j not in leaders))
+    links = (*springs, *(rows[j] for j in state.model.equations.rigid if j not in leaders))
     return joined(links, (i for j, leader in leaders.items() for i in rows[j] if i != leader))
 
 

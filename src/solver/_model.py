@@ -71,7 +71,6 @@ class Model:
         memory[program.positions[list(e.starts)]] = list(e.starts.values())
         memory[program.compliances] = np.divide(1, self.stiffnesses, where=self.stiffnesses > 0, out=0 * initial)
         program.gearing.set_paces(memory)
-        self.rigid = e.rigid
         self._stations: dict[Any, Station] = {}
         self._start: tuple[float | None, Floats, Inputs] | None = None
         self.last_initialized: tuple[Any, Floats, Any] | None = None
@@ -135,7 +134,7 @@ class Model:
     def check_loops(self, memory: Floats) -> None:
         if not self._loops_checked:
             rows = self.speed_rows(memory)
-            check_loops({j: rows[j] for j in self.rigid if j not in self.program.closing}, self.equations)
+            check_loops({j: rows[j] for j in self.equations.rigid if j not in self.program.closing}, self.equations)
             self._loops_checked = True
 
 

@@ -18,6 +18,7 @@ from .._errors import MachineError, listing
 from .._types import Floats, Ints
 from ..blocks._statement import Role
 from ..graph._echelon import Echelon, Row, curved
+from ..graph._mobility import joined
 from ._program import Equation, Program
 from ._tape import Cell, Factors, Scratch, Tape, Value
 from .kernels import _engine as engine
@@ -190,9 +191,8 @@ class Plan:
         weights = {j: 1.0} | {k: -weight for k, weight in self.redundant[j].items()}
         softest = max(constraints[k].role for k in weights)
         numbers = {int(program.forces[k]): weight for k, weight in weights.items() if constraints[k].role is softest}
-        others = (own for k, own in self.redundant.items() if k != j and constraints[k].role is Role.RIGID)
-        if softest is Role.RIGID and not program.closing and all(map(weights.keys().isdisjoint, others)):
-            # The two ways round a lone loop of gears carry equal power, in whatever terms each gear is stated.
+        if softest is Role.RIGID and not program.closing and self._are_gear_loops(j):
+            # Each gear counts by its power, in whatever terms it is stated. Like paths then carry equal power.
             numbers = {cell: 1 / weight for cell, weight in numbers.items()}
         operands: dict[int, Value] = dict(numbers)
         if softest is Role.CONTACT:
@@ -200,6 +200,14 @@ class Plan:
                 if (cell := int(program.forces[k])) in numbers:
                     operands[cell] = tape.less(0.0, Cell(program.softness[k]), -numbers[cell])
         return numbers, operands
+
+    def _are_gear_loops(self, j: int) -> bool:
+        """Whether the rigid loop that `j` closes shares no gear with another, or all of them are of plain ratios."""
+        program, constraints = self._program, self._program.equations.constraints
+        loops = {k: {k, *own} for k, own in self.redundant.items() if constraints[k].role is Role.RIGID}
+        if all(loops[j].isdisjoint(loop) for k, loop in loops.items() if k != j):
+            return True
+        return all(len(program.speed_equations[k].entries) <= 2 for k in joined(loops.values(), [j]))
 
     def _indicator(self, tape: Tape, j: int) -> int:
         """The cell with the excess of the contact's share over its force: the residual of the share equation."""

@@ -11,15 +11,14 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import brentq, minimize_scalar
-from scipy.sparse.linalg import splu
 
 from ..._errors import MachineError
 from ..._types import Floats
 from ...graph._contacts import Kind
 from ...solver._state import Discrete
 from ..steady._balance import Balance
+from ..steady._sparse import solver_for
 from ._steady_motion import SteadyMotion
 
 CREEP, FASTEST = 1e-7, 1e5
@@ -95,10 +94,10 @@ class Characteristic:
         for count in range(24):
             if self._factors is None or self._factors[0] is not balance or count % 4 == 3:
                 try:
-                    self._factors = balance, splu(sparse.csc_array(balance.at(x).slopes - balance.inertia(_DRIFT)))
+                    self._factors = balance, solver_for(balance.at(x).slopes - balance.inertia(_DRIFT))
                 except RuntimeError:
                     return None
-            step = self._factors[1].solve(balance.residuals(x))
+            step = self._factors[1](balance.residuals(x))
             x = x - step
             if np.all(np.abs(step) <= 1e-12 * (np.abs(x) + 1e-3 * np.abs(x).max())):
                 balance.move(x)

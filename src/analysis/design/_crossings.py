@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from ._steady_motion import SteadyMotion
 
 Found = tuple[OperatingPoint, list[str]]
 """A point, and what to warn of."""
+_FLYING_STARTS = (10.0, 100.0, 1000.0)
 
 
 class _Overloaded(MachineError):
@@ -36,8 +38,10 @@ def running_point(machine: Machine, states: Mapping[str, str]) -> Found:
     try:
         motion = SteadyMotion(layout_of(machine), states)
         controlled = motion.point.is_controlled()
-        if motion.lead is None or controlled:
-            point, notes = _only_point(machine, motion, states if controlled else None)
+        if controlled:
+            point, notes = _controlled_point(machine, motion, states)
+        elif motion.lead is None:
+            point, notes = _only_point(machine, motion, None)
         else:
             point, notes = _best_crossing(machine.name, motion, motion.lead)
         if motion.passing:
@@ -72,6 +76,17 @@ def _read(name: str, motion: SteadyMotion, props: Floats, lead: int | None = Non
     return read_point(name, motion)
 
 
+def _controlled_point(machine: Machine, motion: SteadyMotion, states: Mapping[str, str]) -> Found:
+    """That which the machine settles to from rest. If it is unstable, one that it may settle to from a speed."""
+    first = _only_point(machine, motion, states)
+    for motion.first_speed in () if first[0].stable else _FLYING_STARTS:
+        with contextlib.suppress(MachineError):
+            point, notes = _only_point(machine, motion, states)
+            if point.stable and not notes:
+                return replace(point, others=(first[0],)), notes
+    return first
+
+
 def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str, str] | None) -> Found:
     """Where the speeds are imposed, or a controller sets them; `controlled` then has the contacts' states."""
     search = motion.find_mean()
@@ -84,16 +99,19 @@ def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str,
         return point, [f"{machine.name!r} stands still" + (f", held by {listing(holding)}." if holding else ".")]
     if controlled is not None and motion.point.model.equations.clocks:
         return point, [f"{machine.name!r} has a sampled block, so its stability was not checked. Use `simulate`."]
-    if controlled is not None and _grows(machine, controlled):
+    if controlled is not None and _grows(machine, motion, controlled):
         unstable = f"The operating point of {machine.name!r} is unstable: a disturbance grows. Check the gains."
         return replace(point, stable=False, starts=False), [unstable]
     return point, []
 
 
-def _grows(machine: Machine, states: Mapping[str, str]) -> bool:
+def _grows(machine: Machine, motion: SteadyMotion, states: Mapping[str, str]) -> bool:
     """Whether the linearized machine has a pole in the right half-plane."""
+    point, about = motion.point, None
+    if motion.first_speed and motion.lead is not None:
+        about = {f"{point.names[motion.lead]}.speed": point.memory.item(point.program.speeds[motion.lead])}
     with collected_warnings():
-        linear = linear_system(machine, [], [], None, states)
+        linear = linear_system(machine, [], [], about, states)
     system = System([linear.separation.applied(term) for term in linear.system], linear.size, 0 * linear.system[0])
     with defined(linear):
         return growth_rate(system.poles()) > 0

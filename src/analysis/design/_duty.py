@@ -21,6 +21,7 @@ class Duty(NamedTuple):
     """`fault` says why these are not the figures of the motion that was asked for, if they are not.
 
     `path` has rows of the sizes of the speed and of the torque, and `mean_speed` is the mean of the former over time.
+    `slip_torque` is the mean of the torque times the slip, if the motor has one. A rotor's heat goes with that.
     """
 
     run: Run
@@ -31,6 +32,7 @@ class Duty(NamedTuple):
     fault: str | None
     path: Floats
     mean_speed: float
+    slip_torque: float = 0.0
 
 
 def motor_of(machine: Machine, name: str | None) -> str:
@@ -65,7 +67,9 @@ def duty_of(machine: Machine, cycle: Cycle, motor: str, initial: Initial) -> Dut
     for key, peak in (("max_torque", torque), ("max_power", power)):
         if (own := getattr(machine[motor], key, None)) and peak >= own * (1 - 1e-6):
             limit = f"{motor!r} runs into its {key} of {own:.6g}, so it does not follow the cycle."
-    return Duty(run, torque, rms, power, speed, limit or _stall(machine, run, motor), path, mean_speed)
+    has_slip = f"{motor}.slip" in fine
+    slip_torque = float(mean_of(fine[f"{motor}.torque"] * fine[f"{motor}.slip"], widths)) if has_slip else 0.0
+    return Duty(run, torque, rms, power, speed, limit or _stall(machine, run, motor), path, mean_speed, slip_torque)
 
 
 def _stall(machine: Machine, run: Run, motor: str) -> str | None:

@@ -18,6 +18,7 @@ from ...blocks._motors import Motor
 from ...display._summary import Printable, Summary, facts, number, quantity
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
+from ..simulation._start import Start
 from ..steady._ports import speed_in_si, translates, with_block
 from ..steady._reduce import reduce
 from ..vibration._excitation import CLOCK, lasting_state
@@ -116,7 +117,8 @@ def size_flywheel(machine: Machine, at: str, irregularity: Quantity, speed: Quan
         """Each tick is an event, so a sampled machine is spared the run-up, and starts from the nearest orbit."""
         if inertia not in runs:
             nearest = min(runs, key=lambda other: abs(other - inertia), default=None) if e.clocks else None
-            start, seed = ({}, Seed.POSE) if nearest is None else (runs[nearest]._first.snapshot(), Seed.NEAR)
+            start: Start = {} if nearest is None else runs[nearest]._first.snapshot()
+            seed = Seed.POSE if nearest is None else Seed.NEAR
             with collected_warnings() as doubts[inertia]:
                 run = search(fitted(inertia), start, seed, held)
             if not run.peak(f"{at}.speed"):

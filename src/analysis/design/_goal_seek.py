@@ -6,12 +6,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from ..._errors import MachineError
 
 _FACTORS = (1.25, 1.6, 2, 3, 5, 8, 16, 32, 100, 1e3, 1e4, 1e6)
 _MOST_HALVINGS = 16
+_TIP = 1e-4
+"""The tip of a hump is located to this part of its width, which gives its height to eight digits."""
 
 
 class GoalSeek:
@@ -41,15 +43,34 @@ class GoalSeek:
                 searched.add(pair)
                 if (root := self._between(*pair)) is not None:
                     return root
-        reached = {x: miss for x, miss in self._misses.items() if not math.isnan(miss)}
-        if not reached:
+        if not self._reached():
             raise MachineError(f"No value of {parameter} gives an operating point. {self._failure}")
+        if (root := self._on_hump(start)) is not None:
+            return root
+        reached = self._reached()
         best = min(reached, key=lambda x: abs(reached[x]))
         raise MachineError(
             f"No value of {parameter} gives {signal} = {self._target:.6g}. The nearest found is "
             f"{self._target + reached[best]:.6g}, with {parameter} = {best:.6g}. Check the target and its sign, or "
             "solve for another parameter."
         )
+
+    def _reached(self) -> dict[float, float]:
+        return {x: miss for x, miss in sorted(self._misses.items()) if not math.isnan(miss)}
+
+    def _on_hump(self, start: float) -> float | None:
+        """The result may reach its target and turn back between the two neighbors of the nearest trial."""
+        reached = self._reached()
+        tried = list(reached)
+        k = min(range(len(tried)), key=lambda k: abs(reached[tried[k]]))
+        low, high, side = tried[max(k - 1, 0)], tried[min(k + 1, len(tried) - 1)], math.copysign(1, reached[tried[k]])
+        if low == high:
+            return None
+        found = minimize_scalar(
+            lambda x: side * self._miss(x), bounds=(low, high), options={"xatol": _TIP * (high - low)}
+        )
+        tip = float(found.x)
+        return self._between(tip, low if start < tip else high)
 
     def _between(self, near: float, far: float) -> float | None:
         if math.isnan(self._miss(near)):

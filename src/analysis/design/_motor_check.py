@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._errors import MachineError
+from ..._errors import MachineError, warn
 from ..._types import Floats, Quantity
 from ..._units import positive
+from ...blocks._block import Block
 from ...display._summary import Printable, Summary, Table, Value, quantity
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
@@ -23,9 +24,14 @@ from ..simulation._start import Initial
 from ..steady._reduce import reduce
 from ..vibration._excitation import lasting_state
 from ..vibration._gearing import Gearing
-from ._duty import duty_of, motor_of
+from ._duty import Duty, duty_of, motor_of
 
 _UNITS = {"peak_torque": "N·m", "rms_torque": "N·m", "peak_power": "W", "peak_speed": "rad/s", "inertia_ratio": ""}
+_SPREAD = 55
+_MOVING = 0.1
+"""Below this part of its top speed, a motor's speed says little of the ratios: the rest may be ringing."""
+_NOTABLY = 1.05
+"""Heat up to this factor above its rating is within what a nameplate's slip is known to."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,7 +157,24 @@ def check_motor(
     figures = duty.peak_torque, duty.rms_torque, duty.peak_power, duty.peak_speed, ratio
     problems = [duty.fault] if duty.fault else []
     problems += _excesses(name, figures, limits, lambda value, unit: f"{value:.5g} {unit}".rstrip())
+    if not problems:
+        _warn_of_rotor_heat(machine[name], duty)
     return MotorCheck(name, *figures, limits, tuple(problems), duty.run, duty.path, duty.mean_speed)
+
+
+def _warn_of_rotor_heat(motor: Block, duty: Duty) -> None:
+    """RMS torque stands for heat only while the slip goes with the torque, which it does not in a start on the line."""
+    synchronous, speed, torque = (
+        getattr(motor, key, None) for key in ("synchronous_speed", "rated_speed", "rated_torque")
+    )
+    if not (synchronous and speed and torque):
+        return
+    heat = duty.slip_torque / (torque * (1 - speed / synchronous))
+    if heat > max(1.0, (duty.rms_torque / torque) ** 2) * _NOTABLY:
+        warn(
+            f"{motor.name!r} passes on its RMS torque, but its rotor dissipates {heat:.3g} times its rated heat over "
+            "this cycle, since it runs at a high slip. Start it less often, or on a rising `frequency`."
+        )
 
 
 def _excesses(
@@ -168,14 +191,23 @@ def _excesses(
 def _inertia_ratio(machine: Machine, motor: str, run: Run) -> float:
     """The largest, as clutches and ratios change, and over the travel of any mechanism."""
     layout = layout_of(machine)
-    positions = None
-    if Gearing(lasting_state(model_for(layout))).mechanisms:
-        angles, spread = run[f"{motor}.angle"], np.sort(np.arange(55) * (math.sqrt(5) - 1) / 2 % 1)
-        positions = angles.min() + np.ptp(angles) * spread
+    mechanisms = Gearing(lasting_state(model_for(layout))).mechanisms
+    positions = _positions(layout, run, motor, mechanisms) if mechanisms else None
     reductions = [reduce(machine, motor, position=positions, settings=each) for each in _shifts(layout, run)]
     rotor = float(np.max(reductions[0].inertia_by_block[motor]))
     total = max(float(np.max(reduction.inertia)) for reduction in reductions)
     return total / rotor - 1 if rotor else math.inf
+
+
+def _positions(layout: Layout, run: Run, motor: str, mechanisms: Collection[str]) -> Floats:
+    """The motor's angles: some over its whole travel, and more where a port of a mechanism moves fastest for it."""
+    angles, speeds = run[f"{motor}.angle"], np.abs(run[f"{motor}.speed"])
+    spread = np.arange(_SPREAD) * (math.sqrt(5) - 1) / 2 % 1
+    found = [angles.min() + np.ptp(angles) * spread]
+    for port in (port for port in layout.short_ports() if port.partition(".")[0] in mechanisms and speeds.any()):
+        k = int(np.argmax(np.abs(run[f"{port}.speed"]) / np.maximum(speeds, _MOVING * speeds.max())))
+        found.append(np.linspace(angles[max(k - 1, 0)], angles[min(k + 1, len(angles) - 1)], 5))
+    return np.unique(np.concatenate(found))
 
 
 def _shifts(layout: Layout, run: Run) -> list[dict[str, float]]:

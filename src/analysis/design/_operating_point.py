@@ -23,7 +23,8 @@ from ..steady._setup import checked_states, mean_model
 from ._crossings import Found, running_point
 from ._goal_seek import GoalSeek
 from ._operating_result import OperatingPoint
-from ._turning import doubts, gets_round
+from ._starting import failure_to_start
+from ._turning import doubts
 
 
 def operating_point(
@@ -63,25 +64,28 @@ def operating_point(
             _at_speed, _speed_motor(machine, at), at, speed_in_si(layout_of(machine), at, speed), states
         )
     point, notes = find(machine) if solve_for is None else _solved(machine, find, solve_for, target, between)
-    point, notes = _checked(point, notes)
+    point, notes = _checked(point, notes, asked.replace(values | point.solved) if at is None else None)
     for note in notes:
         warn(note)
     return replace(point, _asked=asked, others=tuple(replace(other, _asked=asked) for other in point.others))
 
 
-def _checked(point: OperatingPoint, notes: list[str]) -> Found:
-    """Holds a mean over a turn against runs. That is too slow for each trial of a search."""
-    if point._turning is None or point._setup is None or not point.stable:
+def _checked(point: OperatingPoint, notes: list[str], with_laws: Machine | None) -> Found:
+    """Holds the point against runs, which are too slow for each trial of a search. A start follows the time laws."""
+    notes = [*notes, *point._complaints]
+    if point._setup is None or not point.stable:
         return point, notes
-    (machine, states), turning = point._setup, point._turning
-    point = replace(point, _doubts=tuple(doubts(machine, turning, states)))
-    notes = [*notes, *point._doubts]
-    if point.starts and not states and not gets_round(machine, turning):
-        stall = (
-            f"{machine.name!r} is {point._place()}, but stalls if started from rest as it is assembled: "
-            f"{turning.crank!r} does not get over a dead point or a peak of its load. Start it with less load."
-        )
-        return replace(point, starts=False), [*notes, stall]
+    machine, states = point._setup
+    if point._turning is not None:
+        point = replace(point, _doubts=tuple(doubts(machine, point._turning, states)))
+        notes += point._doubts
+    if not point.starts or states or point._start is None:
+        return point, notes
+    # A speed that a run does not have in the end is none to wait for.
+    start = point._start._replace(speeds={}) if point._doubts else point._start
+    if failure := failure_to_start(with_laws or machine, start):
+        stall = f"{machine.name!r} is {point._place()}, but stalls if started from rest as it is assembled: {failure}."
+        return replace(point, starts=False), [*notes, f"{stall} Start it with less load."]
     return point, notes
 
 

@@ -12,10 +12,11 @@ from ...display._summary import Printable, Summary, Table, Value, facts, quantit
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
 from ...graph._signals import unknown_signal
-from ..steady._setup import check_switches
+from ..steady._setup import check_switches, complaints_in
+from ._starting import Start, start_of
 from ._steady_motion import SteadyMotion
 from ._torque_curves import drive_forces, torque_curves
-from ._turning import Turning, turning_of
+from ._turning import Turning, shaking_of, turning_of
 
 _GROWING = ("angle", "position", "supplied_energy", "useful_energy", "dissipated_energy")
 _EXCHANGED = ("supplied", "useful")
@@ -50,6 +51,8 @@ class OperatingPoint(Printable):
     _turning: Turning | None = field(default=None, compare=False)
     _doubts: tuple[str, ...] = field(default=(), compare=False)
     """Why a mean over a turn is not what a run gives."""
+    _complaints: tuple[str, ...] = field(default=(), compare=False)
+    _start: Start | None = field(default=None, compare=False)
 
     def __getitem__(self, signal: str) -> float:
         if signal not in self._values:
@@ -107,7 +110,7 @@ class OperatingPoint(Printable):
             ),
         )
         notes = [] if self._turning is None else [f"means over a turn of {self._turning.crank!r} at a steady speed"]
-        notes += self._doubts
+        notes += [*self._doubts, *self._complaints]
         notes += [] if self.starts else ["not reached from rest"]
         notes += [f"another point: {other._place()}" for other in self.others]
         return [f"Operating point of {self.name!r}, {self._place()}", *tables, totals, "\n".join(notes)]
@@ -155,10 +158,10 @@ class OperatingPoint(Printable):
 
 
 def read_point(name: str, motion: SteadyMotion) -> OperatingPoint:
-    point, e = motion.point, motion.point.model.equations
+    point, e, sweep = motion.point, motion.point.model.equations, motion.sweep
     check_switches(point.state, f"the operating point of {name!r}")
-    if motion.sweep is not None:
-        motion.sweep.check(f"the operating point of {name!r}")
+    if sweep is not None:
+        sweep.check(f"the operating point of {name!r}")
     signals = {key: signal.value for key, signal in e.signals.items() if key.rpartition(".")[2] not in _GROWING}
     powers = e.powers | {(block, "lifted"): e.rate_of(energy) for block, energy in e.potential.items()}
 
@@ -180,5 +183,7 @@ def read_point(name: str, motion: SteadyMotion) -> OperatingPoint:
             for port in point.layout.short_ports()
         },
         drive_forces(motion),
-        _turning=None if motion.sweep is None else turning_of(motion.point, motion.sweep),
+        _turning=shaking_of(point) if sweep is None else turning_of(point, sweep),
+        _complaints=tuple(complaints_in(point.state) if sweep is None else sweep.complaints()),
+        _start=start_of(point, sweep),
     )

@@ -45,6 +45,8 @@ class SteadyMotion:
         self.turn: Turn | None = None
         self.sweep: Sweep | None = None
         self._surveyed: set[float] = set()
+        self.first_speed = 0.0
+        """That of the first shaft, forward, from which a search sets out."""
         exact = frozenset(posed_blocks(layout))
         try:
             self._prepare(layout, exact, frozenset())
@@ -159,7 +161,9 @@ class SteadyMotion:
         for _ in range(_MOST_SWEEPS):
             self.point.memory[:] = self._start[0]
             self.point.state.restore(self._start[1])
-            (search := self._search(held)).find()
+            search = self._search(held)
+            search.guess = {i: self.first_speed * speed for i, speed in self._forward.items()}
+            search.find()
             if not self.aim():
                 break
         stopped = search.pinned - held.keys()

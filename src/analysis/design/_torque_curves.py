@@ -167,7 +167,7 @@ class _Stand:
             self._states.pop(old.name, None)
         machine = Machine().add(*blocks.values())
         joints = [[ports.pop(port) for port in node if port in ports] for node in layout.nodes]
-        for joint in [*joints, [GROUND, *ports.values()]]:
+        for joint in [*joints, *([GROUND, port] for port in ports.values())]:
             if len(joint) > 1:
                 machine.connect(*joint)
         for target, source in wires.items():

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._errors import MachineError, collected_warnings
+from ..._types import Expr, Floats
 from ...blocks._statement import ZERO
+from ...blocks._symbols import Surroundings, trace_block
 from ...display._summary import quantity
 from ...graph._machine import Machine
 from ...solver._plan import Mode
-from ..simulation._cycle import Cycle, Phase, until_angle
-from ..simulation._simulate import simulate
 from ..steady._balance import CREEP
 from ..steady._point import Point
 from ..steady._sweep import Sweep
@@ -26,51 +23,63 @@ _SPEED_MISS, _POWER_MISS = 0.01, 0.02
 """The parts by which the mean speed and the power may differ from those of a run without a warning."""
 _IDLE = 0.05
 """A power is compared with no less than this part of what swings to and fro in the machine."""
-_PATIENCE = 20
-"""A start is given this many times as long as a turn, and as the run-up that the mean torque gives."""
 
 
 class Turning(NamedTuple):
     """What a mean over a turn of the `crank` leaves open. `initial` starts a run on it, in the assembled pose.
 
     `supplied` is the net power of the drives, and `swinging` the size of the power within the machine.
-    `start_time` is how long to wait for a first turn from rest, if the drive is too weak in some pose.
+    `doubt` is the reason for which a run may differ, if there is one. If it `is_grave`, a run must confirm the mean.
     """
 
     crank: str
     speed: float
-    period: float
     initial: dict[str, float]
     supplied: float
     swinging: float
-    irregularity: float
-    is_rigid: bool
-    overloaded: bool
-    start_time: float | None
+    doubt: str | None
+    is_grave: bool
 
 
 def turning_of(point: Point, sweep: Sweep) -> Turning:
     """`point` is the mean point of the sweep."""
-    turn, e, speed = sweep.turn, point.model.equations, sweep.speed
+    turn, speed, irregularity = sweep.turn, sweep.speed, sweep.irregularity()
     speeds = point.memory[point.program.speeds] + speed * (turn.path.pose(turn.path.origin).rates - turn.rates[0])
+    doubt, is_grave = None, True
+    if is_overloaded(point, sweep):
+        doubt = "a clutch, a belt or a servo slips in a part of the turn"
+    elif sweep.has_impacts():
+        doubt = "a speed jumps in the turn, and the heat of that impact is left out"
+    elif not sweep.is_rigid or irregularity >= _EVEN:
+        doubt = "its speed fluctuates" + " or its parts vibrate" * (not sweep.is_rigid)
+        is_grave = irregularity >= _UNEVEN
+    supplied, swinging = sweep.means([_supplied(point)]).item(), sweep.size * abs(speed)
+    return Turning(point.names[turn.crank], speed, _initial(point, speeds), supplied, swinging, doubt, is_grave)
+
+
+def shaking_of(point: Point) -> Turning | None:
+    """For a point at which blocks such as an engine only state their means. Their ripple may meet a resonance."""
+    e, speeds = point.model.equations, point.memory[point.program.speeds]
+    exact = {name: trace_block(point.layout.blocks[name], Surroundings()) for name in e.averaged}
+    shaking = [name for name, own in exact.items() if any(excitation.modeled for excitation in own.excitations)]
+    nodes = [i for name in shaking for i in e.block_coordinates[name] if abs(speeds[i]) > CREEP]
+    if not nodes:
+        return None
+    supplied, crank = point.values([_supplied(point)]).item(), nodes[0]
+    cause = "its speed fluctuates or its parts vibrate"
+    return Turning(point.names[crank], speeds.item(crank), _initial(point, speeds), supplied, 0.0, cause, False)
+
+
+def _initial(point: Point, speeds: Floats) -> dict[str, float]:
     initial = {f"{point.names[i]}.speed": speeds.item(i) for i in range(len(point.layout.nodes))}
-    initial |= {name: point.memory.item(cell) for cell, name in point.own_states.items()}
-    supplied = sum((power for (_, account), power in e.powers.items() if account == "supplied"), ZERO)
-    return Turning(
-        point.names[turn.crank],
-        speed,
-        turn.period,
-        initial,
-        sweep.means([supplied]).item(),
-        sweep.size * abs(speed),
-        sweep.irregularity(),
-        sweep.is_rigid,
-        _is_overloaded(point, sweep),
-        _start_time(point, sweep),
-    )
+    return initial | {name: point.memory.item(cell) for cell, name in point.own_states.items()}
 
 
-def _is_overloaded(point: Point, sweep: Sweep) -> bool:
+def _supplied(point: Point) -> Expr:
+    return sum((power for (_, account), power in point.model.equations.powers.items() if account == "supplied"), ZERO)
+
+
+def is_overloaded(point: Point, sweep: Sweep) -> bool:
     """Whether a contact that holds the mean load slips in some pose."""
     margins = [
         way * (limit - contact.force)
@@ -81,33 +90,11 @@ def _is_overloaded(point: Point, sweep: Sweep) -> bool:
     return bool((sweep.values(margins) < 0).any())
 
 
-def _start_time(point: Point, sweep: Sweep) -> float | None:
-    if any(point.modes[j] is Mode.HELD and sweep.turn.moves(point.rows()[j]) for j in point.model.equations.drives):
-        return None
-    try:
-        at_rest = Sweep(point, sweep.turn, math.copysign(CREEP, sweep.speed))
-    except MachineError:
-        return None
-    surplus = -np.sign(sweep.speed) * at_rest.holding
-    if surplus.min() > 0 and sweep.is_rigid:
-        return None
-    energy, push = sweep.rule.samples[0].energy, at_rest.rule.weights @ surplus
-    run_up = 2 * energy / push if push > 0 and sweep.is_rigid else 0.0
-    return _PATIENCE * (sweep.turn.period + run_up) / abs(sweep.speed)
-
-
 def doubts(machine: Machine, turning: Turning, states: Mapping[str, str]) -> list[str]:
     """What to warn of. A run cannot be told the `states` of contacts."""
-    if turning.is_rigid and not turning.overloaded and turning.irregularity < _EVEN:
+    if (cause := turning.doubt) is None:
         return []
     subject = f"The operating point of {machine.name!r} is the mean over a turn of {turning.crank!r} at a steady speed"
-    cause = (
-        "a clutch, a belt or a servo slips in a part of the turn"
-        if turning.overloaded
-        else "its speed fluctuates"
-        if turning.is_rigid
-        else "its speed fluctuates or its parts vibrate"
-    )
     remedy = "Use `periodic` for the true figures, and `size_flywheel` to even out the speed."
     try:
         if states:
@@ -116,7 +103,7 @@ def doubts(machine: Machine, turning: Turning, states: Mapping[str, str]) -> lis
             run = steady_period(machine, None, None, turning.initial)
         speed, supplied = run.mean(f"{turning.crank}.speed"), run.energy.supplied / run.period
     except MachineError as error:
-        if turning.irregularity < _UNEVEN and not turning.overloaded:
+        if not turning.is_grave:
             return []
         return [f"{subject}, but {cause}, and it may not get over its dead points. No run confirms it. {error}"]
     power = max(abs(turning.supplied), _IDLE * turning.swinging)
@@ -126,17 +113,3 @@ def doubts(machine: Machine, turning: Turning, states: Mapping[str, str]) -> lis
         f"{subject}, but {cause}. A run gives {quantity(speed, 'rad/s', 4)} and {quantity(supplied, 'W', 4)} in place "
         f"of {quantity(turning.speed, 'rad/s', 4)} and {quantity(turning.supplied, 'W', 4)}. {remedy}"
     ]
-
-
-def gets_round(machine: Machine, turning: Turning) -> bool:
-    """Whether a run from rest, in the assembled pose, gets through a whole period."""
-    if turning.start_time is None:
-        return True
-    angle = math.copysign(turning.period, turning.speed)
-    end = until_angle(turning.crank, angle, relative=True, timeout=turning.start_time)
-    try:
-        with collected_warnings():
-            angles = simulate(machine, Cycle(Phase("start", end)))[f"{turning.crank}.angle"]
-    except MachineError:
-        return False
-    return bool((angles[-1] - angles[0]) / angle > 1 - _SPEED_MISS)

@@ -49,6 +49,7 @@ class FrequencyResponse(Printable, control.FrequencyResponseData):  # type: igno
     _machine: str
     _inputs: Signals
     _outputs: Signals
+    _notes: Sequence[str] = ()
 
     __add__, __radd__ = _in_rising_order("__add__"), _in_rising_order("__radd__")
     __sub__, __rsub__ = _in_rising_order("__sub__"), _in_rising_order("__rsub__")
@@ -120,7 +121,7 @@ class FrequencyResponse(Printable, control.FrequencyResponseData):  # type: igno
             rows = [[word, hz[k], abs(curve.values[k]), phase[k]][skipped:] for k, word in points.items()]
             titles: list[Any] = ["point", ("frequency", "Hz"), f"magnitude [{curve.unit}]", ("phase", "rad")]
             parts += [curve.name, Table(titles[skipped:], rows, most=30)]
-        return parts
+        return [*parts, "\n".join(self._notes)]
 
     def _repr_markdown_(self) -> None:
         """python-control would pass off the HTML as Markdown."""

@@ -22,7 +22,9 @@ from ._channels import REACTION, Channels, channels, defined, names_in
 from ._deflation import trimmed
 from ._eigen import normal_modes
 from ._frequencies import resolved
+from ._linear import linear_system
 from ._minimal import dynamic_response, minimal
+from ._small_signal import caveats
 from ._sources import effort_at, prescribing_input
 from ._stability import LARGEST_JUDGED, is_passive, remedy_for_growth
 
@@ -91,6 +93,7 @@ def frf(
     labels["inputs"] = labels["inputs"][:count]
     data = FrequencyResponse(response, omega, **labels)
     data._machine = machine.name
+    data._notes = caveats(found.linear, lambda: linear_system(machine, [], [], about, states, ringing=True))
     data._inputs, data._outputs = ([(x, found.unit(x)) for x in names] for names in (inputs[:count], outputs))
     return data
 

@@ -40,8 +40,8 @@ class Growth(NamedTuple):
 def remedy_for_growth(linear: Linear) -> str:
     if rising := rising_motors(linear):
         return (
-            f"The torque of {listing(rising)} rises with its speed here, as past a breakdown, so it is a negative "
-            "damper. Choose a speed at which it can run, or set its supply to suit the speed."
+            f"The torque of {listing(rising)} rises with its speed here, as past a breakdown, which is negative "
+            "damping. Choose a speed at which it can run, or set its supply to suit the speed."
         )
     return "Check the gains, and look for a torque that rises with speed or a load that falls with it."
 

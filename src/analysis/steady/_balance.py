@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,13 +16,15 @@ from ...solver._switching import guess_switches
 from ._continuation import Linearized
 from ._freedom import Condition, Freedom
 from ._point import Point
-from ._slopes import functions_of
-from ._sparse import Sparse, matrix_of, padded, picking
+from ._slopes import Functions, functions_of
+from ._sparse import Matrix, matrix_of, picking
 
 CREEP = 1e-6
 """The speed, in rad/s, of what just turns."""
 _FARTHEST_MOTION, _LARGEST_STATE = 1e8, 1e30
 """In SI. A block's own state may be any signal, such as a power in watts."""
+_MOST_FULL = 150
+"""Up to so many unknowns, full matrices are quicker than sparse ones."""
 
 
 class Crank(NamedTuple):
@@ -56,7 +58,7 @@ class Balance:
     ) -> None:
         self._crank = crank
         self._point, program, memory = point, point.program, point.memory
-        count, width = len(program.positions), point.width
+        count = len(program.positions)
         self.loads = np.zeros(count)
         """Further forces on the coordinates."""
         self._power_flags, self._is_forward = program.flags[point.power_switches(point.sliding_meshes())], False
@@ -68,17 +70,33 @@ class Balance:
         states = [cell for cell in point.own_states if cell not in frozen]
         moving = (program.positions, program.speeds, program.accelerations)
         self.cells = np.concatenate([*moving, states, program.forces[carrying], program.loops]).astype(np.int64)
+        self._size = size = len(self.cells) + self._props.shape[0]
+        self._is_full = size <= _MOST_FULL
         self._choose_equations(freedom, pinned, carrying, gaps)
-
-        size = len(self.cells) + self._props.shape[0]
-        self._into_cells = padded(picking(self.cells, width).T, (width, size))
-        self._into_deflections = picking(point.deflection_cells, width).T.tocsr()
-        self._propping = padded(self._props.T @ picking(np.arange(len(self.cells), size), size), (size, size))
+        self._propping = self._in_form(picking(np.arange(count), size).T @ self._props.T)
+        """The columns of the props' forces."""
         self._relaxed = point.deflections.values(memory) - memory[point.deflection_cells]
 
         masses = np.nan_to_num(point.mass_matrix(point.equations.slopes(memory)).diagonal())
         slight = min(masses[masses > 0].min(initial=np.inf), 1e-6 * masses.max(initial=0.0)) or 1.0
         self._masses = np.where(masses > 0, masses, slight)
+
+    def _in_form(self, matrix: Matrix) -> Matrix:
+        return matrix.toarray() if self._is_full else sparse.csr_array(matrix)
+
+    def _entries(self, rows: Any, columns: Any, values: Any) -> Matrix:
+        """A matrix of all equations by all unknowns."""
+        if not self._is_full:
+            return sparse.csr_array((values, (rows, columns)), shape=(self._size, self._size))
+        matrix = np.zeros((self._size, self._size))
+        matrix[rows, columns] = values
+        return matrix
+
+    def _slopes_of(self, *functions: Functions) -> Matrix:
+        memory = self._point.memory
+        if self._is_full:
+            return np.concatenate([each.full_slopes(memory) for each in functions])
+        return sparse.vstack([each.slopes(memory) for each in functions], format="csr")
 
     def _choose_equations(
         self, freedom: Freedom, pinned: Collection[int], carrying: list[int], gaps: Mapping[int, Expr]
@@ -115,7 +133,7 @@ class Balance:
             shares,
         ]
         before, after = (matrix_of([{}] * n, point.width) for n in (len(chosen), len(self._states)))
-        self._linear = sparse.vstack([before, *linear, after], format="csr")
+        self._linear = self._in_form(sparse.vstack([before, *linear, after], format="csr"))
         targets = [np.zeros(len(chosen)), anchors @ point.memory[program.positions], [c.value for c in plain]]
         self._targets = np.concatenate(targets)
         self._targets.resize(self._linear.shape[0], refcheck=False)
@@ -138,13 +156,13 @@ class Balance:
         forces: Floats = self._props.T @ unknowns[len(self.cells) :]
         return forces
 
-    def inertia(self, rate: float) -> Sparse:
+    def inertia(self, rate: float) -> Matrix:
         """Each step starts from rest. The balances are the first equations, and the states' rates the last."""
-        count, states, size = len(self._masses), len(self._states), len(self.cells) + self._props.shape[0]
+        count, states, size = len(self._masses), len(self._states), self._size
         rows = np.concatenate([np.arange(count), np.arange(count), np.arange(size - states, size)])
         columns = np.concatenate([np.arange(2 * count), 3 * count + np.arange(states)])
         values = np.concatenate([rate**2 * self._masses, rate * self._masses, np.full(states, rate)])
-        return sparse.csr_array((values, (rows, columns)), shape=(size, size))
+        return self._entries(rows, columns, values)
 
     def has_run_away(self, unknowns: Floats) -> bool:
         count, sizes = len(self._masses), np.abs(unknowns)
@@ -178,7 +196,7 @@ class Balance:
         point, memory = self._point, self._point.memory
         values = np.concatenate([functions.values(memory) for functions in self._functions])
         residuals: Floats = self._chosen @ values + self._linear @ memory[: point.width] - self._targets
-        residuals += self._propping @ unknowns
+        residuals += self._propping @ unknowns[len(self.cells) :]
         residuals[: len(self.loads)] += self.loads
         if self._crank is not None:
             node, _, load = self._crank
@@ -188,20 +206,20 @@ class Balance:
     def at(self, unknowns: Floats) -> Linearized:
         point, memory, program = self._point, self._point.memory, self._point.program
         residuals = self.residuals(unknowns)
-        on_cells = (
-            self._chosen @ sparse.vstack([f.slopes(memory) for f in self._functions], format="csr") + self._linear
-        )
-        stretching = self._into_deflections @ point.deflections.slopes(memory)
-        slopes = (on_cells + on_cells @ stretching) @ self._into_cells + self._propping
+        on_cells = self._chosen @ self._slopes_of(*self._functions) + self._linear
+        stretching = self._slopes_of(point.deflections)
+        with_springs = on_cells + on_cells[:, point.deflection_cells] @ stretching
+        parts = [with_springs[:, self.cells], self._propping]
+        slopes = np.hstack(parts) if self._is_full else sparse.hstack(parts, format="csr")
         if self._crank is not None:
             node, _, load = self._crank
-            column, size = len(self.loads) + node, len(unknowns)
-            slope = np.polyval(np.polyder(load), unknowns[column])
-            slopes = slopes + slope * picking([node], size).T @ picking([column], size)
+            column = len(self.loads) + node
+            slopes = slopes + self._entries([node], [column], [np.polyval(np.polyder(load), unknowns[column])])
 
         sizes = np.abs(memory[: point.width])
         for cells in (program.positions, program.speeds, program.accelerations, program.forces):
             sizes[cells] += 1e-3 * sizes[cells].max(initial=0.0) + 1e-6
         sizes[list(point.own_states)] += 1e-6
-        sizes += abs(stretching) @ sizes
-        return Linearized(residuals, slopes, abs(on_cells) @ sizes + abs(self._propping) @ np.abs(unknowns))
+        sizes[point.deflection_cells] += abs(stretching) @ sizes
+        props = abs(self._propping) @ np.abs(unknowns[len(self.cells) :])
+        return Linearized(residuals, slopes, abs(on_cells) @ sizes + props)

@@ -6,14 +6,13 @@ breakdown torque. Following the forces leads to the one that the machine would r
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..._types import Floats
-from ._sparse import Sparse
+from ._sparse import Matrix, solver_for
 
 _FASTEST, _SLOWEST = 1e6, 1e-7
 """The usual range of the rate, in 1/s, that is one over the length of a step. A stiffer system gets a higher one."""
@@ -29,11 +28,12 @@ class Linearized(NamedTuple):
     """`sizes` are those of the terms that each residual sums."""
 
     residuals: Floats
-    slopes: Sparse
+    slopes: Matrix
     sizes: Floats
 
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.residuals).all() and np.isfinite(self.slopes.data).all())
+        entries = self.slopes if isinstance(self.slopes, np.ndarray) else self.slopes.data
+        return bool(np.isfinite(self.residuals).all() and np.isfinite(entries).all())
 
     def is_met(self) -> bool:
         return bool(np.all(np.abs(self.residuals) <= _TOLERANCE * self.sizes))
@@ -43,7 +43,7 @@ class System(Protocol):
     def at(self, unknowns: Floats) -> Linearized:
         """Move there, and evaluate."""
 
-    def inertia(self, rate: float) -> Sparse:
+    def inertia(self, rate: float) -> Matrix:
         """What resists a step, by equation and unknown. Unknowns without any follow at once."""
 
     def has_run_away(self, unknowns: Floats) -> bool:
@@ -78,29 +78,25 @@ def settle(system: System, start: Floats, near: bool = False) -> Outcome:
     return outcome
 
 
-class _Factors:
+def _scaled_solver(matrix: Matrix) -> Callable[[Floats], Floats]:
     """With the rows scaled alike. A heavy inertia over a short step would otherwise swamp the constraints."""
-
-    def __init__(self, matrix: Sparse) -> None:
-        largest = abs(matrix).max(axis=1).toarray().ravel()
-        self._scales = 1 / np.where(largest > 0, largest, 1.0)
-        self._factors = splu(sparse.csc_array(sparse.diags_array(self._scales) @ matrix))
-
-    def solve(self, right: Floats) -> Floats:
-        solution: Floats = self._factors.solve(self._scales * right)
-        return solution
+    largest = abs(matrix).max(axis=1)
+    largest = largest if isinstance(largest, np.ndarray) else largest.toarray().ravel()
+    scales = 1 / np.where(largest > 0, largest, 1.0)
+    solve = solver_for(matrix * scales[:, None])
+    return lambda right: solve(scales * right)
 
 
 def _linear_root(system: System, start: Floats, here: Linearized) -> Floats | None:
     """The root if one Newton step reaches it, as it does in a linear system, stable or not."""
     try:
-        factors = splu(sparse.csc_array(here.slopes))
+        solve = solver_for(here.slopes)
     except RuntimeError:
         return None
-    root: Floats = start - factors.solve(here.residuals)
+    root: Floats = start - solve(here.residuals)
     if not np.abs(root).max() < _FARTHEST:
         return None
-    root = root - factors.solve(system.at(root).residuals)
+    root = root - solve(system.at(root).residuals)
     there = system.at(root)
     same = abs(there.slopes - here.slopes).max() <= _TOLERANCE * abs(here.slopes).max()
     return root if same and there.is_met() else None
@@ -110,7 +106,7 @@ def _near_root(system: System, start: Floats, here: Linearized) -> Floats | None
     """By Newton's method, with one step more than it takes to meet the tolerance."""
     for _ in range(6):
         try:
-            start, was_met = start - splu(sparse.csc_array(here.slopes)).solve(here.residuals), here.is_met()
+            start, was_met = start - solver_for(here.slopes)(here.residuals), here.is_met()
         except RuntimeError:
             return None
         if not np.abs(start).max() < _FARTHEST:
@@ -120,9 +116,9 @@ def _near_root(system: System, start: Floats, here: Linearized) -> Floats | None
     return None
 
 
-def _outweighs(slopes: Sparse, inertia: Sparse) -> bool:
+def _outweighs(slopes: Matrix, inertia: Matrix) -> bool:
     """Whether some unknown answers to its own forces within one step."""
-    return bool((abs(slopes).multiply(inertia > 0) > inertia).count_nonzero())
+    return bool((abs(slopes) * (inertia > 0) > inertia).sum())
 
 
 def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, bool]:
@@ -135,7 +131,7 @@ def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, boo
     for _ in range(_MOST_STEPS):
         inertia, shortest = system.inertia(rate), rate >= _FASTEST
         try:
-            factors = _Factors(inertia - here.slopes)
+            solve = _scaled_solver(inertia - here.slopes)
         except RuntimeError:
             if met:  # At a dead center, the speeds are zero but no longer fixed by the same equations.
                 return Outcome(True, unknowns, np.zeros(len(start), dtype=bool)), hindered
@@ -143,14 +139,14 @@ def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, boo
                 break
             rate *= 3
             continue
-        trial = factors.solve(here.residuals)
+        trial = solve(here.residuals)
         there = system.at(unknowns + trial)
         # What is left of the error in a step that the inertia rules, a shorter one would not mend.
         shortest = shortest and not (there.is_finite() and _outweighs(there.slopes, inertia))
         scale = np.abs(trial) + 1e-2 * np.abs(trial[inert]).max(initial=0.0) + 1e-9 * (1 + np.abs(unknowns))
-        error = (np.abs(factors.solve(there.residuals - inertia @ trial)) / scale)[inert].max(initial=0.0)
+        error = (np.abs(solve(there.residuals - inertia @ trial)) / scale)[inert].max(initial=0.0)
         # A motion that grows faster than the rate comes out of an implicit step with its sign reversed.
-        uphill = downhill and not met and np.sum(weights * trial * factors.solve(inertia @ trial)) < 0
+        uphill = downhill and not met and np.sum(weights * trial * solve(inertia @ trial)) < 0
         if not there.is_finite() or (not shortest and (uphill or not error < 0.3)):
             if shortest:
                 break

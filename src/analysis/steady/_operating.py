@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import MachineError, listing, warn
-from ..._units import to_si
 from ...blocks._symbols import Surroundings, trace_block
 from ...graph._layout import Layout
 from ...graph._mobility import along
-from ...solver._initial import assemble
+from ...solver._initial import assemble, given_cells
 from ...solver._switching import guess_switches
 from ._about import About, Asked, read_about
 from ._balance import CREEP, Crank
@@ -131,7 +130,9 @@ class _Request:
             if (self._lack.learn(sweep) and speed == found) or abs(speed) == CREEP:
                 sweep.check("this operating point")
                 return Operating(self._finished(point, search).point, *sweep.poses())
-            point, search = self._steady(*self._prepared())
+            point, search = self._prepared()
+            search.guess = dict(enumerate((speed * turn.rates[0]).tolist()))  # The fit holds only near that speed.
+            point, search = self._steady(point, search)
         raise NoEquilibrium(
             f"No steady mean speed was found for {point.names[turn.crank]!r}. Give its speed with `about=`."
         )
@@ -157,7 +158,8 @@ class _Request:
                 f"No steady speed was found for {listing(point.names[i] for i in abandoned)}, as where a torque jumps "
                 "with the speed, so it is taken as just turning. Give its speed with `about=`."
             )
-        if growing := _growing_states(point, search.frozen - self._cells(point).keys()):
+        growing = _growing_states(point, search.frozen - self._cells(point).keys())
+        if growing and not (search.demands.speeds and _is_linear_in_states(point)):
             warn(
                 f"{listing(growing)} keeps growing as the machine starts, so it is taken at its initial value, and "
                 "this is no steady state. Give the running speed or that state in `about=`, or a setpoint in reach."
@@ -208,21 +210,7 @@ class _Request:
         return demands if turn is None else about_turn(point, demands, turn)
 
     def _cells(self, point: Point) -> dict[int, tuple[str, float]]:
-        """The name and the value of each speed, position or state that is given."""
-        program, given = point.program, dict[int, tuple[str, float]]()
-        settable = {*program.positions.tolist(), *program.speeds.tolist(), *program.states.tolist()}
-        states = {state.name: program.cell[state.symbol] for state in program.equations.states}
-        for name, quantity in self._given.items():
-            signal = program.equations.signal(name)
-            value, cell = to_si(quantity, signal.unit, name), program.cell.get(signal.value, states.get(name, -1))
-            if cell not in settable:
-                raise MachineError(
-                    f"`about` cannot set {name}, which follows from other signals or is fixed to the ground. "
-                    "Give inputs, speeds, angles, positions, twists or the states of a block."
-                )
-            if abs(given.setdefault(cell, (name, value))[1] - value) > 1e-6 * abs(value):
-                raise MachineError(f"{given[cell][0]} and {name} differ, but they are one shaft. Give only one.")
-        return given
+        return given_cells(point.state, self._given, "`about` cannot set {}")
 
     def _unaveraged(self, point: Point, search: Equilibrium) -> tuple[frozenset[str], frozenset[str]]:
         """Of the blocks that state a mean over a turn: those that cannot turn, and those that may hang still.
@@ -246,6 +234,9 @@ class _Request:
     def _unaided(self, exact: frozenset[str]) -> tuple[Point, Equilibrium] | None:
         """The machine's own steady state, if that is the one asked for: a controller then carries the load."""
         point, search = self._prepared(exact, held=False)
+        freedom = search.freedom()
+        if any(speed and not freedom.basis[i] and not freedom.speeds.get(i) for i, speed in search.guess.items()):
+            return None  # A spring or a position loop holds what is to turn.
         try:
             search.find()
         except NoEquilibrium:
@@ -265,6 +256,14 @@ def _growing_states(point: Point, frozen: Collection[int]) -> list[str]:
     """Those that found no rest although the machine feels them. One that only counts something does no harm."""
     felt = felt_states(point.model.equations, point.layout.blocks) if frozen else []
     return [point.own_states[cell] for cell in sorted(frozen) if point.own_states[cell] in felt]
+
+
+def _is_linear_in_states(point: Point) -> bool:
+    """Whether the blocks' own states may have any values without a change in the linear model."""
+    other, cells = point.memory.copy(), list(point.own_states)
+    other[cells] += 1 + np.abs(other[cells])
+    changes = (each.slopes(other) != each.slopes(point.memory) for each in (point.equations, point.rates))
+    return not point.sliding_meshes() and not any(change.nnz for change in changes)
 
 
 def _require_rest(point: Point, search: Equilibrium) -> None:

@@ -101,3 +101,10 @@ def check_switches(state: State, where: str) -> None:
     for switch, flag in zip(state.model.equations.switches, state.memory[state.program.flags], strict=True):
         if flag and switch.fatal:
             raise MachineError(f"At {where}, {switch.complaint}.")
+
+
+def complaints_in(state: State) -> list[str]:
+    """Those that a run would warn of in this state."""
+    e, flags = state.model.equations, state.memory[state.program.flags]
+    raised = [(owner, x) for owner, x, flag in zip(e.switch_owners, e.switches, flags, strict=True) if flag]
+    return [f"In block {owner!r}, {switch.complaint}." for owner, switch in raised if switch.complaint]

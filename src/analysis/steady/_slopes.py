@@ -56,6 +56,13 @@ class Functions:
         matrix.eliminate_zeros()
         return matrix
 
+    def full_slopes(self, memory: Floats) -> Floats:
+        """The same as a full array, which for a small machine is ten times as quick to make and to use."""
+        starts, columns, function = self._slopes
+        matrix = np.zeros((len(self._expressions), cell_count(self._program)))
+        matrix[np.repeat(np.arange(len(matrix)), np.diff(starts)), columns] = function(memory)
+        return matrix
+
     @functools.cached_property
     def _slopes(self) -> tuple[Any, Any, Interpreted]:
         cell, count = self._program.cell, cell_count(self._program)

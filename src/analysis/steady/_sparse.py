@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse.linalg import splu
 
+from ..._types import Floats
 from ...graph._echelon import Echelon, Row
 
 Sparse: TypeAlias = Any
+Matrix: TypeAlias = Any
+"""A sparse array or a full one."""
+
+
+def solver_for(matrix: Matrix) -> Callable[[Floats], Floats]:
+    """From its LU factors. Raises a RuntimeError if it is singular."""
+    if not isinstance(matrix, np.ndarray):
+        return splu(sparse.csc_array(matrix)).solve
+    factors, pivots, zero_at = dgetrf(matrix)
+    if zero_at or np.isnan(factors).any():
+        raise RuntimeError("The matrix is singular.")
+    return lambda right: dgetrs(factors, pivots, right)[0]
 
 
 def matrix_of(rows: Sequence[Mapping[int, float]], width: int) -> Sparse:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,12 @@ from ..._types import Expr, Floats
 from ...blocks._statement import ZERO
 from ...graph._mobility import Ties, joined
 from ...solver._plan import Mode
-from ...solver._state import Discrete
+from ...solver._state import Discrete, State
 from ...solver._switching import guess_switches
 from ._equilibrium import NoEquilibrium
 from ._path import set_sliding, slips_in, weights_in
 from ._point import Point
-from ._setup import check_switches, springs_of
+from ._setup import check_switches, complaints_in, springs_of
 from ._slopes import functions_of
 from ._sparse import rows_of
 from ._turn import TOLERANCE, Turn
@@ -94,11 +94,24 @@ class Sweep:
         energy = min(pose.energy for pose in self.rule.samples)
         return float(np.ptp(lent)) / (2 * energy) if energy else math.inf
 
+    def _states(self) -> Iterator[State]:
+        """With each setting of the switches that the turn has."""
+        state = self._balance.point.state
+        for discrete in dict.fromkeys(pose.discrete for pose in self.rule.samples):
+            state.restore(discrete)
+            yield state
+
+    def complaints(self) -> list[str]:
+        return list(dict.fromkeys(message for state in self._states() for message in complaints_in(state)))
+
+    def has_impacts(self) -> bool:
+        """Whether the speed of a body jumps, as at a step in a ratio. The means leave out the heat of that."""
+        masses = self._balance.point.mass_matrix(self._balance.point.equations.slopes(self.rule.samples[0].memory))
+        return bool((self.turn.jumping() & (masses.diagonal() > 0)).any())
+
     def check(self, where: str) -> None:
         """Raise the complaint of a block that is beyond what it can do in some pose, and warn of a rough mean."""
-        state = self._balance.point.state
-        for discrete in {pose.discrete for pose in self.rule.samples}:
-            state.restore(discrete)
+        for state in self._states():
             check_switches(state, where)
         if not self.rule.converged:
             warn(
@@ -179,7 +192,14 @@ class _PoseBalance:
 
         self._propped = others if self.is_imposed else [*others, turn.crank]
         self._props = np.eye(count)[:, [*self._propped, turn.crank]]
-        momenta *= np.isin(range(count), group(self._springs, [turn.crank]))
+        in_group = np.isin(range(count), group(self._springs, [turn.crank]))
+        momenta *= in_group
+        self._mean_props = self._props.copy()
+        """As in the search for the mean point, where the shaft that is held is the one nearest to the motor."""
+        if not self.is_imposed:
+            lead = np.flatnonzero(in_group & (even != 0))[0]
+            self._mean_props[:, -2] = np.eye(count)[lead] / even[lead]
+        self._power_flags = mean.program.flags[mean.power_switches(mean.sliding_meshes())]
         if not self.is_imposed and momenta @ even > 0:
             self._props[:, -2] = momenta / (momenta @ even)
 
@@ -208,6 +228,8 @@ class _PoseBalance:
         for step in range(_MOST_STEPS):
             memory[self._cells] = x[:size]
             guess_switches(point.state)
+            if holding is not None and not step:  # A self-locking gear takes the same torque for loads of either sign.
+                memory[self._power_flags] = 0.0
             active = point.active()
             rubbing = [j for j in self._sliding if active[j] and slips[j]]
             chosen = [*self._held, *point.balance_rows, *(point.law_rows[j] for j in rubbing), *point.loop_rows]
@@ -215,7 +237,7 @@ class _PoseBalance:
 
             slopes = np.zeros((len(point.program.rows), size + props))
             slopes[tuple(self._places)] = point.program.coefficients(memory)[self._coefficients]
-            slopes[point.balance_rows, size:] = self._props
+            slopes[point.balance_rows, size:] = self._props if holding is None else self._mean_props
             residuals = point.equations.values(memory) + slopes[:, size:] @ x[size:]
             linear = np.eye(size + props)[[*zeros, -1]]
             if holding is not None:
@@ -285,6 +307,8 @@ class Lack:
     def __init__(self) -> None:
         self.polynomial = np.zeros(3)
         self._known: dict[float, float] = {}
+        self._secants: dict[float, float] = {}
+        """For a speed that has replaced a near one, the slope between the two. It makes the search converge."""
 
     def knows(self, speed: float, within: float) -> bool:
         return any(abs(known / speed - 1) <= within for known in self._known)
@@ -298,7 +322,10 @@ class Lack:
         known = sorted((x for x in self._known if x * speed >= 0), key=abs)
         first = min(max(sum(abs(x) <= abs(speed) for x in known) - 2, 0), max(len(known) - 3, 0))
         near, before = known[first : first + 3], self.polynomial.copy()
-        if near:
+        if close := [x for x in near if x in self._secants and abs(x - speed) <= self._NEAR * abs(x)]:
+            slope = self._secants[close[0]]
+            self.polynomial[:] = 0.0, slope, self._known[close[0]] - slope * close[0]
+        elif near:
             self.polynomial[:] = 0.0
             self.polynomial[-len(near) :] = np.linalg.solve(np.vander(near), [self._known[x] for x in near])
         return not np.array_equal(before, self.polynomial)
@@ -306,7 +333,12 @@ class Lack:
     def learn(self, sweep: Sweep) -> bool:
         """Take in a sweep. True if the polynomial in use already gave its lack."""
         miss = abs(np.polyval(self.polynomial, sweep.speed) - sweep.lack)
-        self._known = {x: lack for x, lack in self._known.items() if abs(x / sweep.speed - 1) > self._NEAR}
+        for replaced in [x for x in self._known if abs(x / sweep.speed - 1) <= self._NEAR]:
+            lack, slope = self._known.pop(replaced), self._secants.pop(replaced, None)
+            if abs(replaced / sweep.speed - 1) > TOLERANCE:
+                slope = (sweep.lack - lack) / (sweep.speed - replaced)
+            if slope is not None:
+                self._secants[sweep.speed] = slope
         self._known[sweep.speed] = sweep.lack
         self.aim(sweep.speed)
         return bool(miss <= self._AGREED * sweep.size)

@@ -14,7 +14,6 @@ from ..._quadrature import AT_ZERO, Rule, S, breakpoints, mean_rule
 from ..._types import Expr, Floats
 from ...graph._contacts import Kind
 from ...graph._echelon import Row
-from ...graph._layout import is_translating
 from ...graph._mobility import CANCELLED, Ties, joined
 from ...solver._cells import symbols_in
 from ...solver._model import Model
@@ -39,6 +38,8 @@ _CELLS, _PIECES = 181, 4
 """To a turn: in the scan for breakpoints, and at least in the integral."""
 _SAME = 1e-6
 """Forces, ratios and phases that agree to this part count as the same. It is well above the drift along a path."""
+JUMP = 1e-2
+"""A rate that changes by this part of its peak right at a breakpoint has jumped."""
 
 
 class Turn:
@@ -80,6 +81,12 @@ class Turn:
         """Whether a combination of positions changes during the turn."""
         terms = self.rates[:, list(row)] * list(row.values())
         return bool(np.abs(terms.sum(axis=1)).max() > CANCELLED * np.abs(terms).max(initial=0.0))
+
+    def jumping(self) -> np.ndarray:
+        """For each coordinate, whether its rate jumps at some breakpoint."""
+        sides = np.array([[self.path.pose(edge + x).rates for x in (-_SAME, _SAME)] for edge in self._edges])
+        jumps: np.ndarray = np.ptp(sides, axis=1).max(axis=0) > JUMP * np.abs(self.rates).max(axis=0)
+        return jumps
 
     def rule(self, evaluate: Callable[[float], S], speed: float) -> Rule[S]:
         """For the mean of what `evaluate` gives at an angle of the crank, which has this `speed`."""
@@ -178,10 +185,10 @@ def switching_nodes(model: Model) -> set[int]:
     """Those whose position works a switch or a table that forces depend on, other than a stop's."""
     e = model.equations
     whens = [c.when for j, c in enumerate(e.constraints) if j not in e.contacts or e.contacts[j].kind is not Kind.STOP]
-    return _switched_by(model, [*model.program.rows, *whens, *e.rates.values()])
+    return switched_by(model, [*model.program.rows, *whens, *e.rates.values()])
 
 
-def _switched_by(model: Model, expressions: Sequence[Expr]) -> set[int]:
+def switched_by(model: Model, expressions: Sequence[Expr]) -> set[int]:
     """The nodes whose positions the expressions read through switches and tables."""
     e = model.equations
     arguments = {own.flag: own.argument for own in e.switches} | {own.origin: own.argument for own in e.lookups}
@@ -197,8 +204,7 @@ def turn_of(state: State, soft: Sequence[int], tied: Iterable[int], even: Collec
 
     The `soft` constraints hold unless they would stop it, and the last give way first.
     """
-    layout = state.model.layout
-    rotating = [i for i, ports in enumerate(layout.nodes) if not any(is_translating(layout.blocks, p) for p in ports)]
+    rotating = set(range(len(state.model.layout.nodes))) - state.model.equations.translating
     shafts = sorted({*tied, *switching_nodes(state.model)}.intersection(rotating))
     failures = []
     for crank in dict.fromkeys([*shafts, *sorted(set(even).intersection(rotating))]):
@@ -217,7 +223,7 @@ def untied(point: Point, search: Equilibrium, flexing: Collection[int] = ()) -> 
     """How the machine could move if no force depended on its pose, and no brake that a position applies held it."""
     rows, stated = point.rows(), search.demands.stated
     brakes = [j for j in search.locked() if point.contacts[j].kind is Kind.COUPLING and len(rows[j]) == 1]
-    passing = [j for j in brakes if j not in stated and _switched_by(point.model, [point.constraints[j].when])]
+    passing = [j for j in brakes if j not in stated and switched_by(point.model, [point.constraints[j].when])]
     return freedom_of(point, search.demands._replace(flexing=flexing), search.locked().difference(passing), [])
 
 

@@ -105,7 +105,8 @@ class ClosedForm(Printable, Stored):
         if not np.allclose(found, expected, rtol=1e-6, atol=1e-9 * np.abs(expected).max() + 1e-300):
             raise MachineError(
                 f"No closed form was found for the {what} that agrees with the numerical result, as happens with "
-                "redundant constraints and with damping that depends on the frequency. Use the numerical analysis."
+                "a linkage that keeps turning, with redundant constraints and with damping that depends on the "
+                "frequency. Use the numerical analysis."
             )
 
     def latex(self, expression: Any) -> str:

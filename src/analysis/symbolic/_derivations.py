@@ -73,7 +73,7 @@ def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
         place(rigid, port, position, "m" if translates(layout, port) else "rad")
     symbolic, e = Symbolic(rigid.state, exact=False), rigid.equations
     held = rigid.unit_motion(1.0).held
-    ties, dependent = symbolic.independent([*rigid.model.rigid, *held], [node])
+    ties, dependent = symbolic.independent([*rigid.equations.rigid, *held], [node])
     unit = {v: sp.Integer(i == node) for i, v in enumerate(symbolic.v) if i not in dependent}
     unit |= solve([symbolic(e.constraints[j].slip).xreplace(unit) for j in ties], [symbolic.v[i] for i in dependent])
     unit = {v: sp.factor(ratio) for v, ratio in unit.items()}
@@ -96,7 +96,8 @@ def _exact(layout: Layout, about: About, states: States) -> tuple[State, list[Mo
     e, program = state.model.equations, state.program
     by_force = {c.force: mode for c, mode in zip(mean.model.equations.constraints, mean_modes, strict=True)}
     modes = [
-        Mode.HELD if j in state.model.rigid else by_force.get(c.force, Mode.OFF) for j, c in enumerate(e.constraints)
+        Mode.HELD if j in state.model.equations.rigid else by_force.get(c.force, Mode.OFF)
+        for j, c in enumerate(e.constraints)
     ]
     flags = {(s.flag, s.continuous): mean.memory[mean.program.cell[s.flag]] for s in mean.model.equations.switches}
     for switch, cell in zip(e.switches, program.flags, strict=True):

@@ -27,6 +27,7 @@ from ..steady._setup import checked_states, stated_contacts
 from ._excitation import CLOCK, lasting_state
 from ._gearing import Gearing
 from ._held_speed import HeldAtSpeed, at_speeds
+from ._speed_setting import SpeedSetting
 
 _POINTS = 41
 _UNCHANGED = 1e-9
@@ -128,9 +129,11 @@ def campbell(
     gearing = _gearing(machine, checked_states(states))
     turning, fixed = _orders(gearing, at, int(harmonics))
 
+    setting = SpeedSetting(machine, port, gearing, float(given.mean()), states)
+
     @functools.cache
     def held(speed: float) -> HeldAtSpeed:
-        return HeldAtSpeed(machine, port, speed, states)
+        return HeldAtSpeed(setting.machine_at(speed), *setting.at_motor(speed), states)
 
     grid = np.linspace(given.min(), given.max(), _POINTS)
     # At a standstill contacts may hold, and a machine has other modes than just above it.
@@ -165,7 +168,7 @@ def campbell(
 def _samples(held: Callable[[float], HeldAtSpeed], speeds: list[float]) -> dict[int, HeldAtSpeed]:
     """The machine at as many of the speeds as are needed, by their places. Five tell whether anything changes.
 
-    If only the damping does, and each speed is costly, more are taken only where the resonances move.
+    Where each speed is costly, more are taken only where the resonances move.
     """
     samples = {k: held(speeds[k]) for k in range(0, _POINTS, _POINTS // 4)}
     first = samples[0]
@@ -180,10 +183,11 @@ def _samples(held: Callable[[float], HeldAtSpeed], speeds: list[float]) -> dict[
             refine(low, middle)
             refine(middle, high)
 
-    has_same_modes = all(is_same(x.modes.frequencies_hz, first.modes.frequencies_hz) for x in samples.values())
-    if not has_same_modes or not (
-        first.is_costly or all(is_same(x.decay_rates, first.decay_rates) for x in samples.values())
-    ):
+    def is_like_first(other: HeldAtSpeed) -> bool:
+        has_same_modes = is_same(other.modes.frequencies_hz, first.modes.frequencies_hz)
+        return has_same_modes and is_same(other.decay_rates, first.decay_rates)
+
+    if not first.is_costly and not all(map(is_like_first, samples.values())):
         return dict(enumerate(map(held, speeds)))
     for low, high in itertools.pairwise(list(samples)):
         refine(low, high)

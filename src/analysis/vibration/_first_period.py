@@ -50,8 +50,8 @@ def follow(period: PeriodMap, shot: Shot, turn: Span | None, most: int, stop_if_
         shot = period.shoot(period.reached(shot), count)
         count, time, sizes = 2 * count, time + shot.duration, np.maximum(sizes, shot.sizes)
         has_settled = bool(np.all(np.abs(shot.change) <= _SETTLED * sizes)) and count >= _FEWEST_FOLLOWED
-        if turn is not None:
-            travel += (step := abs(shot.travel[turn.node]))
+        if turn is not None and turn.node is not None:
+            travel += (step := abs(shot.travel.item(turn.node)))
             turns, has_settled = step > turn.length, has_settled and step <= _SETTLED * travel
     period.forget_effort()
     period.least_sizes = sizes
@@ -76,15 +76,15 @@ class FirstPeriod:
         self._ticks = [(wave.block, wave.row[CLOCK]) for wave in gearing.excitations.modeled()[len(self._waves) :]]
         self._advances = [(wave, gearing.advance(wave.row)) for wave in self._waves]
 
-    def timed_span(self) -> Span | None:
-        """If any wave is tied to the clock."""
+    def timed_span(self, exact: bool = True) -> Span | None:
+        """If any wave is tied to the clock. Unless it is to be `exact`, ticks do not lengthen it."""
         timed = [(wave.block, advance[CLOCK]) for wave, advance in self._advances if advance.keys() == {CLOCK}]
         if not timed:
             return None
-        try:
-            return Span(common_period(timed + self._ticks))
-        except MachineError:
-            return Span(common_period(timed), fits_ticks=True)
+        if exact:
+            with contextlib.suppress(MachineError):
+                return Span(common_period(timed + self._ticks))
+        return Span(common_period(timed), fits_ticks=bool(self._ticks))
 
     def tick_span(self) -> Span | None:
         return Span(common_period(self._ticks)) if self._ticks and self.timed_span() is None else None
@@ -177,11 +177,13 @@ class FirstPeriod:
         advances = [gearing.advance({i: 1.0}) for i in range(len(self._e.motions))]
         speeds = {i: advance.get(CLOCK, 0.0) for i, advance in enumerate(advances)}
         node, speed = (period.span.node, trial) if balance is None else (balance.node, balance.speed)
+        sliding = self._e.translating
         if node is not None:
             for i, advance in enumerate(advances):
                 if factor := ratio(advance, advances[node]):
                     speeds[i] = speed * factor
-                elif balance is not None and advance and not speeds[i]:  # It turns in no fixed ratio.
+                elif balance is not None and advance and not speeds[i] and (i in sliding) == (node in sliding):
+                    # It moves in no fixed ratio. Between turning and sliding, even the unit differs.
                     speeds[i] = speed
         if not self._is_given:
             return period.start(speeds)

@@ -91,7 +91,7 @@ class Gearing:
         averaged = mean_model(self.state.model.layout)
         e, names, rows = averaged.equations, self.state.model.equations.names, averaged.speed_rows(averaged.memory)
         allowed = {*e.parameters, *(motion.speed for motion in e.motions)}
-        own = [j for j in averaged.rigid if e.owners[j] in self.mechanisms]
+        own = [j for j in e.rigid if e.owners[j] in self.mechanisms]
         fixed = [j for j in own if e.constraints[j].slip.free_symbols <= allowed]
         self.mechanisms = {e.owners[j] for j in own if j not in fixed}
         return [{names.index(e.names[i]): weight for i, weight in rows[j].items()} for j in fixed]

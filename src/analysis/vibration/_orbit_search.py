@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import enum
+import functools
 import math
 
 import numpy as np
 
 from ..._errors import MachineError, collected_warnings, warn
 from ..._profiles import lasting
-from ..._types import Quantity
+from ..._types import Floats, Quantity
 from ...blocks._sources import Force, Torque
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
-from ...solver._initial import initialize
+from ...solver._initial import Condition, adjust, initialize
 from ...solver._model import model_for
 from ...solver._snapshot import Moment, Snapshot
 from ...solver._state import State
+from ...solver._switching import guess_switches
 from ..simulation._settings import NO_STEP
 from ..simulation._start import Start, formulas_for, started
+from ..steady._path import weights_in
 from ..steady._ports import speed_in_si, translates, with_block
+from ..steady._turn import JUMP, switched_by
 from ._first_period import FirstPeriod, follow
 from ._gearing import Gearing
 from ._orbit_faults import check, out_of_step, stall
@@ -31,6 +35,8 @@ from ._shooting import find_orbit
 _MOST_TICKS_FOLLOWED = 20_000
 _MOST_PERIODS_FOLLOWED = 256
 """How long a machine is left to run, to see whether its shafts turn or come to rest."""
+_ASIDE = 1e-6
+"""In rad or m. It is well above the error with which the end of a period is located."""
 _SAME_SPEED = 1e-4
 """A loop's mean speed is its setpoint to this part, even if it sees only samples of the ripple."""
 
@@ -74,7 +80,31 @@ def _home(layout: Layout, start: Start) -> State:
     state.load_inputs()
     if not isinstance(start, Snapshot):
         initialize(state, start)
+    _step_off_jumps(state)
     return state
+
+
+def _step_off_jumps(state: State) -> None:
+    """A period that began right on a jump in a ratio would have that impact twice, or not at all."""
+    model, memory, cells = state.model, state.memory, state.program.positions
+    rigid = model.equations.rigid
+
+    def weights(node: int, offset: float) -> Floats:
+        other = state.copy()
+        other.memory[cells[node]] += offset
+        guess_switches(other)
+        return weights_in(other)[rigid]
+
+    for node in sorted(switched_by(model, [model.equations.constraints[j].slip for j in rigid])):
+        before, after = weights(node, -_ASIDE), weights(node, _ASIDE)
+        if np.any(np.abs(after - before) > JUMP * np.abs(after).max(axis=1, keepdims=True)):
+            wish = functools.partial(_placed_at, state, node, memory[cells[node]] + _ASIDE)
+            adjust(state, wish, positions=True)
+            guess_switches(state)
+
+
+def _placed_at(state: State, node: int, position: float) -> list[Condition]:
+    return [Condition("", {node: 1.0}, state.memory[state.program.positions[node]] - position, optional=True)]
 
 
 class _Search:
@@ -144,7 +174,7 @@ class _Search:
 
     def _orbit(self, first: FirstPeriod) -> tuple[PeriodMap, Shot]:
         """The period is a time if a wave is tied to the clock, or else a travel of a free shaft, or else a tick."""
-        timed, turn, tick = first.timed_span(), first.turning_span(), first.tick_span()
+        timed, turn, tick = first.timed_span(not self._may_drift), first.turning_span(), first.tick_span()
         if timed is not None:
             period, shot = self._solve(*first.first_shot(timed))
             may_stall = not self._is_given and self._balance is None

@@ -29,6 +29,8 @@ _MOST_EFFORT, _EFFORT_OF_AN_EVENT = 3_000_000, 300
 """In steps of the solver."""
 _PATIENCE = 100
 """A shaft that needs this many times its expected period has stalled."""
+_WILD = 20
+"""A guess that takes this many times the work of the last period has sent the machine astray."""
 
 
 class Stalled(MachineError):
@@ -113,6 +115,7 @@ class PeriodMap:
         """Those of the last orbit that closed, for a search that differs only in its `ticks`."""
         self.least_sizes: Floats | float = 0.0
         """A machine that has come to rest has no scales but those of the motion that led there."""
+        self._last_effort = math.inf
         self.may_drift = False
         """Whether a motion that nothing damps may move on from one period to the next."""
         self._shots = self._effort = 0
@@ -240,10 +243,19 @@ class PeriodMap:
         changed = np.abs(after - before) > allowed + 1e-7 * shot.sizes[: len(self._deflections)].max(initial=0)
         return [e.states[k].name.rpartition(".")[0] for k, moved in zip(self._springs, changed, strict=True) if moved]
 
-    def shoot(self, x: Floats, periods: int = 1) -> Shot:
+    def shoot(self, x: Floats, periods: int = 1, is_guess: bool = False) -> Shot:
         driver, program, (length, node, _) = self.driver(x, np.zeros(1), periods), self.program, self.span
         state = driver.state
         before = state.memory[program.positions]
+
+        def effort() -> int:
+            return driver.integrator.steps + _EFFORT_OF_AN_EVENT * (driver.stops + 5)
+
+        def give_up_if_wild(time: float) -> None:
+            if is_guess and node is not None and effort() > _WILD * periods * self._last_effort:
+                raise Stalled(self.model.equations.names[node])
+
+        driver.report = give_up_if_wild
         try:
             if node is None:
                 # A sampled block must not take the tick that opens the next period.
@@ -253,7 +265,8 @@ class PeriodMap:
                 self._turn(driver, node, before[node] + periods * length, periods * _PATIENCE * self.expected)
         finally:
             self._shots += 1
-            self._effort += driver.integrator.steps + _EFFORT_OF_AN_EVENT * (driver.stops + 5)
+            self._effort += effort()
+        self._last_effort = effort() / periods
         change, travel = self.variables(state.memory) - x[: self.count], state.memory[program.positions] - before
         duration = state.time - self.home.time
         change[self.cyclic] += [wave.row.get(CLOCK, 0.0) * duration for wave in self.phases]

@@ -238,10 +238,10 @@ class _Newton:
     def _advance(self, shot: Shot, step: Floats) -> Shot:
         for fraction in (1.0, 0.3):
             try:
-                return self._shoot(shot.start + fraction * step * shot.sizes)
+                return self._period.shoot(shot.start + fraction * step * shot.sizes, self._periods, is_guess=True)
             except MachineError:
                 continue
-        return self._shoot(shot.start + 0.05 * step * shot.sizes)
+        return self._period.shoot(shot.start + 0.05 * step * shot.sizes, self._periods, is_guess=True)
 
     def _multipliers(self, jacobian: Floats) -> tuple[Any, Any]:
         count = self._period.count

@@ -20,12 +20,18 @@ from ...graph._equations import Equations
 from ...graph._machine import Machine, layout_of
 from ...solver._model import model_for
 from ._campbell import turning_port
+from ._excitation import lasting_state
+from ._gearing import Gearing
 from ._held_speed import HeldAtSpeed, at_speeds
 from ._measures import Spectrum
 from ._periodic import steady_period
+from ._periodic_run import PeriodicRun
+from ._speed_setting import SpeedSetting
 
 _SAME_AMPLITUDE = 0.01
 """A section is not listed if its amplitude is within this part of one that is."""
+_RESOLVED = 0.8
+"""With both neighbors above this part of it, a sample is within a few percent of a resonance's peak."""
 _UNBALANCED = 1e-3
 """A speed is held if the torque that is added for it is above this part of the machine's own."""
 
@@ -80,11 +86,22 @@ class VibratoryTorque(Printable, Stored):
             unit, k = self._spectra[name][0].unit, values.argmax()
             rows.append([name, Value(values[k], unit), self.speeds[k], Value(self.peaks[name].max(), unit)])
         count, failed = len(self.speeds), ", ".join(quantity(speed, "rad/s") for speed in self.failures)
+        sharp = ", ".join(quantity(speed, "rad/s") for speed in self._unresolved_peaks())
         return [
             f"Vibration of {self.name!r} at {count} speed{'s' * (count > 1)} of {self.at!r}",
             Table(["signal", "largest amplitude", ("at", "rad/s"), "largest peak"], rows),
             failed and f"There is no steady state at {failed}, where the vibration may be the worst. See `failures`.",
+            sharp and f"A resonance near {sharp} may be higher than these samples. Add the speeds from `campbell`.",
         ]
+
+    def _unresolved_peaks(self) -> list[float]:
+        """The speeds at which an amplitude peaks, with a neighbor that is far lower."""
+        order, found = np.argsort(self.speeds), set[float]()
+        for values in self.amplitudes.values():
+            before, here, after = (values[order][k : len(order) - 2 + k] for k in range(3))
+            is_sharp = (here >= np.maximum(before, after)) & (np.minimum(before, after) < _RESOLVED * here)
+            found.update(self.speeds[order][1:-1][is_sharp].tolist())
+        return sorted(found)
 
 
 def vibratory_torque(
@@ -95,8 +112,8 @@ def vibratory_torque(
     `signals` are by default the torques and forces of all elastic parts, or of the motors if there are none.
     A part with mass along its length also has the signals of its worst sections.
     """
-    port, e = turning_port(machine, at), model_for(layout_of(machine)).equations
-    wanted = to_si_array(speeds, "rad/s", "`speeds`")
+    port, model = turning_port(machine, at), model_for(layout_of(machine))
+    e, wanted = model.equations, to_si_array(speeds, "rad/s", "`speeds`")
     if not len(wanted) or not wanted.all():
         raise MachineError("`speeds` must hold at least one speed, and none of 0.")
     names = _loads(machine, e) if signals is None else [signals] if isinstance(signals, str) else list(signals)
@@ -106,12 +123,13 @@ def vibratory_torque(
         raise MachineError(f"{machine.name!r} has no elastic part and no motor. Name the `signals` to follow.")
     sections = _sections(e, names) if signals is None else {}
     followed = dict.fromkeys([*names, *(section for own in sections.values() for section in own)])
+    setting = SpeedSetting(machine, port, Gearing(lasting_state(model)), wanted.item(-1))
     solved, held, failures = [], [], {}
     values: dict[str, list[tuple[float, float, float]]] = {name: [] for name in followed}
     spectra: dict[str, list[Spectrum]] = {name: [] for name in followed}
     for speed in wanted.tolist():
         try:
-            run = steady_period(machine, at, speed, None)
+            run = _steady_at(setting, port, speed)
         except MachineError as error:
             failures[speed] = str(error)
             continue
@@ -125,7 +143,7 @@ def vibratory_torque(
         if not solved:
             raise MachineError(f"{where}: {next(iter(failures.values()))}")
         warn(f"{where} there is no result, and the vibration there may be the worst. {next(iter(failures.values()))}")
-    _warn_of_motors(machine, port, e, held)
+    _warn_of_motors(setting, e, held)
     tables = {name: np.array(rows) for name, rows in values.items()}
     shown = [each for name in names for each in _worst(name, sections.get(name, []), tables)]
     amplitudes, means, peaks = ({name: tables[name][:, k] for name in shown} for k in range(3))
@@ -133,16 +151,32 @@ def vibratory_torque(
     return VibratoryTorque(machine.name, port, np.array(solved), amplitudes, means, peaks, failures, spectra)
 
 
-def _warn_of_motors(machine: Machine, port: str, e: Equations, held: list[float]) -> None:
+def _steady_at(setting: SpeedSetting, port: str, speed: float) -> PeriodicRun:
+    """A surplus is taken off at the `port`, as by more load. What is lacking comes from the motor's side."""
+    machine, at_motor = setting.machine_at(speed), setting.at_motor(speed)
+    if at_motor[0] == port:
+        return steady_period(machine, port, speed, None)
+    with contextlib.suppress(MachineError):
+        with collected_warnings() as doubts:
+            run = steady_period(machine, port, speed, None)
+        if run._imbalance <= _UNBALANCED or run.balancing_torque * speed < 0:
+            for doubt in doubts:
+                warn(doubt)
+            return run
+    return steady_period(machine, *at_motor, None)
+
+
+def _warn_of_motors(setting: SpeedSetting, e: Equations, held: list[float]) -> None:
     """At the speeds that an added torque `held`, a motor may be on a part of its curve where it never runs."""
-    motors = [name for name, block in machine.blocks.items() if block.prime_mover]
-    if not any(e.motions[i].speed in x.free_symbols for name in motors for i, x in e.block_forces[name].items()):
+    if not any(
+        e.motions[i].speed in x.free_symbols for name in e.prime_movers for i, x in e.block_forces[name].items()
+    ):
         return
     exciting = {}
     for speed in held:
         # A machine with no linear model there, such as a sampled one, has its periodic state all the same.
         with contextlib.suppress(MachineError), collected_warnings():
-            if names := HeldAtSpeed(machine, port, speed).exciting_motors():
+            if names := HeldAtSpeed(setting.machine_at(speed), *setting.at_motor(speed)).exciting_motors():
                 exciting[speed] = names
     if exciting:
         warn(
