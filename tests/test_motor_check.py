@@ -137,15 +137,15 @@ def test_a_motor_that_passes_with_a_hot_rotor_says_so():
     motor = b.InductionMotor("motor", rated_power="3 kW", rated_speed="1470 rpm", inertia=0.1)
     machine, synchronous = md.Machine().chain(motor), 50 * math.pi
     rated_heat = 3000 * 30 / 1470
-    with pytest.warns(md.MachineWarning, match=f"{0.1 * synchronous**2 / 2 / 8 / rated_heat:.3g} times its rated heat"):
-        assert md.check_motor(machine, md.Cycle(md.Phase("start", 8))).ok
-    assert md.check_motor(machine, md.Cycle(md.Phase("start", 30))).ok
+    often, seldom = (md.check_motor(machine, duration) for duration in (8, 30))
+    assert often.ok and f"{0.1 * synchronous**2 / 2 / 8 / rated_heat:.3g} times its rated heat" in str(often)
+    assert seldom.ok and "heat" not in str(seldom)
 
 
 def test_the_inertia_ratio_has_the_peak_of_a_short_rise():
     """A cycloidal rise has a slope of 2 · lift / angle at most."""
     law = md.CamLaw(md.rise(0.01, "15 deg"), md.dwell("165 deg"), md.fall(0.01, "100 deg"), md.dwell("80 deg"))
-    cam = b.Cam("cam", profile=md.CamProfile(law, md.CamFollower(grooved=True), base_radius=0.3))
+    cam = b.Cam("cam", profile=md.CamProfile(law, md.CamFollower(roller_radius=0.005, grooved=True), base_radius=0.3))
     check = md.check_motor(
         line(b.Motor("motor", inertia=0.01, speed=3), cam, b.Mass("slide", mass=20)), 2.1, rated_torque=9
     )

@@ -187,7 +187,8 @@ def test_a_ratio_that_jumps_where_the_period_starts_has_that_impact_once(way):
         return line(motor, b.VariableRatio("shift", speed_ratio=ratio), b.Load("table", inertia=0.4, torque=5))
 
     def heat(motor, shift):
-        return md.periodic(machine(motor, shift)).energy.dissipated_by_block["shift"]
+        with pytest.warns(md.MachineWarning, match="jumps"):
+            return md.periodic(machine(motor, shift)).energy.dissipated_by_block["shift"]
 
     assert heat(b.Motor("motor", speed=20 * way), 0) == approx(2 * 0.4 * 5**2 / 2)
     free = b.Motor("motor", inertia=0.5, torque=lambda speed: 2 * (22 * way - speed))

@@ -36,7 +36,7 @@ def test_the_weight_of_an_arm_drives_its_gear_or_is_lifted_by_it():
     found = md.reduce(machine, "motor", 1, position={"arm": [math.pi / 3, math.pi]})
     assert found.total_resistance == approx([0.2 / 0.8, -0.4 * 0.7])
     assert md.reduce(machine, "motor").total_resistance == approx(0.4 / 0.8)
-    assert md.reduce(machine, "motor", 1).total_resistance == 0
+    assert md.reduce(machine, "motor", 1).total_resistance == approx(0.4 * (1 / 0.8 - 0.7) / math.pi)
     assert md.reduce(machine.chain("arm", b.EndStop("stop", upper=1)), "motor", 1).total_resistance == approx(0.5)
 
 

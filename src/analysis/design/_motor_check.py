@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import MachineError, warn
+from ..._errors import MachineError
 from ..._types import Floats, Quantity
 from ..._units import positive
 from ...blocks._block import Block
@@ -27,6 +27,8 @@ from ..vibration._gearing import Gearing
 from ._duty import Duty, duty_of, motor_of
 
 _UNITS = {"peak_torque": "N·m", "rms_torque": "N·m", "peak_power": "W", "peak_speed": "rad/s", "inertia_ratio": ""}
+_PEAK_ERROR = 3e-5
+"""A peak is interpolated to about this part. A start on the line passes its breakdown torque by no more."""
 _SPREAD = 55
 _MOVING = 0.1
 """Below this part of its top speed, a motor's speed says little of the ratios: the rest may be ringing."""
@@ -53,6 +55,7 @@ class MotorCheck(Printable):
     run: Run
     _path: Floats = field(compare=False)
     _mean_speed: float
+    _caveat: str = ""
 
     @property
     def ok(self) -> bool:
@@ -69,7 +72,7 @@ class MotorCheck(Printable):
             checked = [Value(limit, unit), 100 * needed / limit] if limit else [None, None]
             rows.append([key.replace("_", " "), Value(needed, unit), *checked])
         excesses = _excesses(self.motor, [getattr(self, key) for key in _UNITS], self.limits, quantity)
-        problems = [*self.problems[: len(self.problems) - len(excesses)], *excesses]
+        problems = [*self.problems[: len(self.problems) - len(excesses)], *excesses, *filter(None, [self._caveat])]
         return [self._heading(), Table(["figure", "needed", "limit", ("used", "%")], rows), "\n".join(problems)]
 
     def plot(self, *, axes: Any = None) -> Any:
@@ -157,24 +160,23 @@ def check_motor(
     figures = duty.peak_torque, duty.rms_torque, duty.peak_power, duty.peak_speed, ratio
     problems = [duty.fault] if duty.fault else []
     problems += _excesses(name, figures, limits, lambda value, unit: f"{value:.5g} {unit}".rstrip())
-    if not problems:
-        _warn_of_rotor_heat(machine[name], duty)
-    return MotorCheck(name, *figures, limits, tuple(problems), duty.run, duty.path, duty.mean_speed)
+    caveat = _rotor_heat(machine[name], duty)
+    return MotorCheck(name, *figures, limits, tuple(problems), duty.run, duty.path, duty.mean_speed, caveat)
 
 
-def _warn_of_rotor_heat(motor: Block, duty: Duty) -> None:
+def _rotor_heat(motor: Block, duty: Duty) -> str:
     """RMS torque stands for heat only while the slip goes with the torque, which it does not in a start on the line."""
-    synchronous, speed, torque = (
-        getattr(motor, key, None) for key in ("synchronous_speed", "rated_speed", "rated_torque")
-    )
+    keys = "synchronous_speed", "rated_speed", "rated_torque"
+    synchronous, speed, torque = (getattr(motor, key, None) for key in keys)
     if not (synchronous and speed and torque):
-        return
+        return ""
     heat = duty.slip_torque / (torque * (1 - speed / synchronous))
-    if heat > max(1.0, (duty.rms_torque / torque) ** 2) * _NOTABLY:
-        warn(
-            f"{motor.name!r} passes on its RMS torque, but its rotor dissipates {heat:.3g} times its rated heat over "
-            "this cycle, since it runs at a high slip. Start it less often, or on a rising `frequency`."
-        )
+    if heat <= max(1.0, (duty.rms_torque / torque) ** 2) * _NOTABLY:
+        return ""
+    return (
+        f"The RMS torque understates the heat of {motor.name!r}: at its high slip, the rotor dissipates {heat:.3g} "
+        "times its rated heat over this cycle. Start it less often, or on a rising `frequency`."
+    )
 
 
 def _excesses(
@@ -184,7 +186,7 @@ def _excesses(
         f"The {key.replace('_', ' ')} of {motor!r} is {text(figure, unit)}, "
         f"above its limit of {text(limits[key], unit)}."
         for (key, unit), figure in zip(_UNITS.items(), figures, strict=True)
-        if figure > limits.get(key, math.inf) * (1 + 1e-6)
+        if figure > limits.get(key, math.inf) * (1 + _PEAK_ERROR)
     ]
 
 

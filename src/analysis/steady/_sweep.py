@@ -195,10 +195,10 @@ class _PoseBalance:
         in_group = np.isin(range(count), group(self._springs, [turn.crank]))
         momenta *= in_group
         self._mean_props = self._props.copy()
-        """As in the search for the mean point, where the shaft that is held is the one nearest to the motor."""
-        if not self.is_imposed:
-            lead = np.flatnonzero(in_group & (even != 0))[0]
-            self._mean_props[:, -2] = np.eye(count)[lead] / even[lead]
+        """As in the search for the mean point, which holds the motor's shaft."""
+        motors = [i for name in e.prime_movers for i in e.block_coordinates[name] if in_group[i] and even[i]]
+        if motors and not self.is_imposed:
+            self._mean_props[:, -2] = np.eye(count)[motors[0]] / even[motors[0]]
         self._power_flags = mean.program.flags[mean.power_switches(mean.sliding_meshes())]
         if not self.is_imposed and momenta @ even > 0:
             self._props[:, -2] = momenta / (momenta @ even)
