@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from agreement_cases import SAMPLING, SETTLED, Window, on_test_bed
+from scipy.ndimage import maximum_filter1d
 
 import machdyn as md
 
@@ -18,6 +19,8 @@ SMALL_MOTION = 1e-3
 """For the response to a light blow. It is the difference of two runs, so it has only about half of their digits."""
 MISLEADING = 0.05
 """Whatever a method leaves out, a figure that is further off than this needs a warning."""
+LINEAR_MEAN = 1e-3
+"""The error to which the linear models of a turn are integrated."""
 BLURRED = 0.25
 """A response that changes by more than this with the point of the turn at which it starts has no one value."""
 
@@ -194,12 +197,13 @@ def poles_explain_ringing(case, score):
     damped = score.ask(md.modes, case.machine, may_refuse="ampled" if is_sampled(case) else None).damped
     poles, blows = np.array([*damped.poles, *damped.real_poles], dtype=complex), case.blows
     assert np.all(poles.real < EXACT * case.fastest), f"The run settles, but the poles are {poles}"
+    rough = MISLEADING * ("uneven" in case.traits)
     for signal in blows.responses:
         if not is_prescribed(case, signal):
             misfit, spread = blows.misfit(signal, poles)
             if spread < BLURRED:
                 tolerance = SMALL_MOTION + spread + second_order(blows.case, of_slopes=True)
-                score.compare(f"The share of {signal} that {poles.round(3)} leave out", misfit, 0.0, tolerance)
+                score.compare(f"The share of {signal} that {poles.round(3)} leave out", misfit, 0.0, tolerance, rough)
 
 
 def is_prescribed(case, signal):
@@ -211,16 +215,20 @@ def frf_matches_blow(case, score):
     blows = case.blows
     omega = np.geomspace(10 / case.settling, case.fastest, 12)
     signals = [signal for signal in blows.responses if not is_prescribed(case, signal)]
-    found = score.ask(md.frf, blows.case.machine, "blow.torque", signals, omega / math.tau).frdata
-    for signal, row in zip(signals, found[:, 0], strict=True):
+    found = score.ask(md.frf, blows.case.machine, "blow.torque", signals, omega / math.tau)
+    score.warnings += [line for line in str(found).splitlines() if "no steady load" in line]
+    for signal, row in zip(signals, found.frdata[:, 0], strict=True):
         expected, spread = blows.frf(signal, omega)
         # Far down its flanks a response drowns in the errors of its peak, which an angle has in its speed.
         weight = omega if signal in blows.angles else 1.0
         floor = 0.1 * SMALL_MOTION * np.abs(weight * expected).max() / weight
         tolerance = (SMALL_MOTION + second_order(blows.case, of_slopes=True)) * np.abs(expected) + spread + floor
         clear = tolerance < BLURRED * np.abs(expected)
+        # Sidebands fill in a notch, so there they are measured against its flanks.
+        rough = MISLEADING * ("uneven" in case.traits) * maximum_filter1d(np.abs(weight * expected), 3) / weight
         if clear.any():
-            score.compare(f"{signal} at {omega[clear].round(2)} rad/s", row[clear], expected[clear], tolerance[clear])
+            what = f"{signal} at {omega[clear].round(2)} rad/s"
+            score.compare(what, row[clear], expected[clear], tolerance[clear], rough[clear])
 
 
 def poles_and_frf_match_blow(case, score):
@@ -285,10 +293,14 @@ def report_matches_run(case, score):
     page = Page(score, case.machine, at=at, irregularity=wanted)
     speed, slack = steady.mean(f"{at}.speed"), slack + PRINTED * through
     torque = steady.mean(f"{at}.torque")
-    score.compare("The resistance", page.row("Reduction", "total")[-1], torque * np.sign(speed), slack / abs(speed))
+    drive = sum(steady.mean(f"{name}.power") for name, block in case.machine.blocks.items() if block.prime_mover)
+    score.compare("The resistance", page.row("Reduction", "total")[-1], drive / abs(speed), slack / abs(speed))
     tolerances = slack * np.array([abs(speed) / through, 1 / abs(speed), 1])
     expected = [speed, torque, steady.mean(f"{at}.power")]
-    score.compare("Speed, torque and power", page.row("Operating point", at)[:3], expected, tolerances)
+    if "A run gives" in page.sections.get("Not included", ""):
+        score.warnings.append("The report leaves out its operating point, since a run differs.")
+    else:
+        score.compare("Speed, torque and power", page.row("Operating point", at)[:3], expected, tolerances)
     if "uneven" in case.traits:
         signal = f"{at}.torque"
         expected = [steady.mean(signal), steady.amplitude(signal), steady.peak(signal)]
@@ -320,13 +332,16 @@ def figures(case, score, way=1):
     return found
 
 
-def compare_figures(score, found, expected):
+def compare_figures(score, found, expected, rough=0.0):
+    """`rough` is the share by which the linear figures may differ."""
     for name, values in expected.items():
         if not np.size(values):
             continue
         if name == "the poles":
             # An idler brings a pole of its own.
             nearest = found[name][np.abs(found[name] - values[:, None]).argmin(axis=1)]
-            score.compare(name, nearest, values, 10 * EXACT * np.abs(values) + EXACT**2 * np.abs(values).max())
+            tolerance = 10 * EXACT * np.abs(values) + EXACT**2 * np.abs(values).max()
+            score.compare(name, nearest, values, tolerance, rough * np.abs(values))
         else:
-            score.compare(name, found[name], values, 10 * EXACT * np.abs(values).max())
+            size = np.abs(values).max()
+            score.compare(name, found[name], values, 10 * EXACT * size, rough * size * (name == "the mobility"))

@@ -273,6 +273,7 @@ def press(control="", *traits):
         PRESS + control,
         settling=5,
         signals=(*SHAFT_SIGNALS, "gear.b.torque", "ram.slider.speed"),
+        initial={"motor.speed": 140.0, "wheel.speed": 140.0, "work.speed": 17.5},
         torque=100,
         fastest=100,
         bend=BREAKDOWN_SLIP,

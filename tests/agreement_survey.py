@@ -3,6 +3,7 @@
 A check takes a case and a `Score`, asks the analysis through `score.ask`, and compares. The case is then
 
     right        every figure is within its tolerance, and no warning casts doubt on it
+    rough        the analysis is a mean over a turn, and some figure is only as near as a mean can be
     warned       the analysis said that its result may be off
     refused      it raised an error with a cause that the manual gives for such a machine
     undecided    the run has no steady state, or cannot resolve the figure
@@ -28,7 +29,7 @@ class Refused(Exception):
 
 class Score:
     def __init__(self):
-        self.compared, self.misses, self.warnings = 0, [], []
+        self.compared, self.misses, self.roughs, self.warnings = 0, [], [], []
 
     def ask(self, analysis, *arguments, may_refuse=None, **options):
         """`may_refuse` has words of the one refusal that would be in order."""
@@ -48,17 +49,19 @@ class Score:
         """A warning that a machine does not start is none about its figures."""
         return [message for message in dict.fromkeys(self.warnings) if "if started from rest" not in message]
 
-    def compare(self, what, found, expected, tolerance):
+    def compare(self, what, found, expected, tolerance, rough=0.0):
+        """A figure that misses its `tolerance` is never right. Within `rough`, it is no fault either."""
         if np.shape(found) != np.shape(expected):
             self.misses.append(f"{what} is {found}, but should be {expected}")
             return
-        found, expected, tolerance = (np.ravel(x) for x in np.broadcast_arrays(found, expected, tolerance))
+        found, expected, tolerance, rough = map(np.ravel, np.broadcast_arrays(found, expected, tolerance, rough))
         self.compared += len(found)
         wrong = np.flatnonzero(~(np.abs(found - expected) <= tolerance))
         if len(wrong):
             k = wrong[np.abs(found - expected)[wrong].argmax()]
             where = f" (item {k}; {len(wrong)} of {len(found)} are off)" if len(found) > 1 else ""
-            self.misses.append(f"{what} is {found[k]:.7g}, not {expected[k]:.7g} ± {tolerance[k]:.2g}{where}")
+            kind = self.roughs if np.all(np.abs(found - expected) <= tolerance + rough) else self.misses
+            kind.append(f"{what} is {found[k]:.7g}, not {expected[k]:.7g} ± {tolerance[k]:.2g}{where}")
 
 
 def verdict(check, case):
@@ -78,6 +81,8 @@ def verdict(check, case):
         return "warned", 0, "\n".join([*score.caveats, *score.misses])
     if score.misses:
         return "fault", 0, "\n".join(score.misses)
+    if score.roughs:
+        return "rough", 0, "\n".join(score.roughs)
     return "right" if score.compared else "undecided", score.compared, ""
 
 

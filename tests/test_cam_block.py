@@ -255,3 +255,16 @@ def test_pieces_without_a_period_go_on_both_ways():
     assert run["ramps.level"] == pytest.approx([-1, 2, 4])
     with pytest.raises(md.MachineError, match="ascending starts"):
         md.simulate(line(b.Motor("motor", speed=1), Ramps("ramps", starts=(1, 0))), 1)
+
+
+def test_a_follower_sticks_in_a_rise_after_it_has_done_so_in_a_dwell():
+    law = md.CamLaw(md.dwell("90 deg"), md.rise(0.01, "90 deg"), md.fall(0.01, "180 deg"))
+    profile = md.CamProfile(law, md.CamFollower(roller_radius=0.01, grooved=True), base_radius=0.06)
+    machine = md.Machine().chain(
+        b.Motor("motor", inertia=0.01, torque=0.1),
+        b.Cam("cam", profile=profile),
+        b.Mass("slide", mass=1),
+        b.LinearLoad("tool", force=100),
+    )
+    assert md.simulate(machine, 0.1)["motor.speed"][-1] == pytest.approx(1)
+    assert not md.simulate(machine, 0.1, {"motor.angle": "135 deg"})["motor.speed"].any()

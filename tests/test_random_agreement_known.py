@@ -43,6 +43,17 @@ PAIRS = {
     checks.poles_and_frf_match_blow: LINEAR,
     checks.report_matches_run: TURNING,
 }
+SHAKING_DRIVES = ("u_joint_bench", "pump_jack", "geneva")
+"""Their motors' torques ripple so much that they draw 17 to 96 % more power than at a steady speed."""
+WARNED = {
+    **{(checks.operating_point_matches_run, name): "A run gives" for name in SHAKING_DRIVES},
+    **{(checks.report_matches_run, name): "leaves out its operating point" for name in SHAKING_DRIVES},
+    # Its gear carries nothing while the wheel dwells.
+    (checks.poles_and_frf_match_blow, "geneva"): "no steady load",
+    # Its gear rattles without a period, with just the flywheel that would do.
+    (checks.flywheel_gives_its_irregularity, "cam"): "least size",
+}
+"""What the analysis must say, where it cannot be right."""
 QUICK = {
     checks.reduction_matches_test_bed: ["punch_press", "conveyor", "hoist", "geneva"],
     checks.operating_point_matches_run: ["hoist", "sheet_cutter"],
@@ -61,7 +72,8 @@ def test_every_bundled_model_is_among_the_cases():
     ids=lambda x: getattr(x, "__name__", x),
 )
 def test_a_known_machine_agrees_with_its_run(check, name):
-    require(check, CASES[name])
+    saying = WARNED.get((check, name), "")
+    require(check, CASES[name], "warned" if saying else "right", saying)
 
 
 @pytest.mark.parametrize("name", having("sampled loop"))

@@ -9,15 +9,19 @@ from random_drives import CONTINUOUS_MOTORS, EVEN_WORKS, UNEVEN_WORKS, axis, dri
 import machdyn as md
 
 
+def can_ring(cases):
+    """A blow does nothing to a shaft whose speed is prescribed."""
+    return [case for case in cases if "elastic" in case.traits or "speed" not in case.traits]
+
+
 def test_even_drives_ring_with_their_poles_and_respond_with_their_frf():
     cases = [drive(number, CONTINUOUS_MOTORS, EVEN_WORKS) for number in numbers(range(7), 56)]
-    survey(checks.poles_and_frf_match_blow, cases + [axis(number) for number in numbers((0, 1), 10)])
+    survey(checks.poles_and_frf_match_blow, can_ring(cases) + [axis(number) for number in numbers((0, 1), 10)])
 
 
 def test_uneven_drives_do_so_in_the_mean_over_a_turn():
     cases = [drive(number, CONTINUOUS_MOTORS, UNEVEN_WORKS) for number in numbers((5, 7), 18)]
-    can_ring = [case for case in cases if "elastic" in case.traits or "speed" not in case.traits]
-    survey(checks.poles_and_frf_match_blow, can_ring, least=0.7)
+    survey(checks.poles_and_frf_match_blow, can_ring(cases), least=0.7)
 
 
 @pytest.mark.parametrize("number", [0, 2, 5])

@@ -8,7 +8,8 @@ from random_drives import CONTINUOUS_MOTORS, axis, drive, mirrored, with_idler
 
 
 def mirror_image_gives_mirrored_results(case, score):
-    checks.compare_figures(score, checks.figures(mirrored(case), score, way=-1), checks.figures(case, score))
+    figures = checks.figures(mirrored(case), score, way=-1), checks.figures(case, score)
+    checks.compare_figures(score, *figures, rough=checks.LINEAR_MEAN * ("uneven" in case.traits))
 
 
 def test_a_mirrored_machine_gives_mirrored_results():

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from agreement_machines import LOSSLESS_ROBOTS
 from helpers import balances, final, line
 from pytest import approx
 
@@ -255,3 +256,8 @@ def test_other_analyses_take_the_same_starts():
     measured = {"fan.speed": md.simulate(fan(), slowed, "steady", time)["fan.speed"]}
     fit = md.fit_trace(fan(), {"fan.inertia": 0.35}, time, measured, cycle=slowed, initial="steady")
     assert fit.values["fan.inertia"] == approx(0.3, rel=1e-4)
+
+
+def test_a_steady_start_at_rest_takes_ordinary_steps():
+    """Its speeds are only rounding. Its fastest mode is at 700 rad/s."""
+    assert len(md.simulate(LOSSLESS_ROBOTS["still_robot"].machine, 0.01, "steady").time) < 1000

@@ -55,7 +55,8 @@ class Search:
         """Leave the state in consistent modes, kicked for the jump that is returned, if any.
 
         Where two guards sit on their edges at once, rounding may fault every choice. The second
-        attempt has wider tolerances for that.
+        attempt has wider tolerances for that. It also plans anew: a kept plan may be from a cam's dwell, in which
+        the follower's friction was redundant.
         """
         state, start = self._state, self._state.discrete()
         state.old_speeds[:] = state.memory[state.program.speed_cells]
@@ -67,7 +68,7 @@ class Search:
         except MachineError:
             state.engine.fields.leniency = 1000.0
             state.restore(start)
-            return _Attempt(state, self._goals, start, replan).run()
+            return _Attempt(state, self._goals, start, replan=True).run()
         finally:
             for j in self._goals:
                 state.notes[GOAL, j] = math.nan

@@ -213,10 +213,14 @@ def _exact(at: str, wanted: float, classical: _EnergyMethod, run_with: Callable[
     """One over the irregularity grows nearly in proportion to the inertia, so few steps are needed."""
     failures: dict[float, MachineError] = {}
 
+    enough: list[float] = []
+
     def margin(inertia: float) -> float:
         if inertia not in failures:
             try:
-                return wanted / max(run_with(inertia).irregularity(at), 1e-6 * wanted) - 1
+                found = wanted / max(run_with(inertia).irregularity(at), 1e-6 * wanted) - 1
+                enough.extend([inertia] * (found >= 0))
+                return found
             except MachineError as error:
                 failures[inertia] = error
         return -1.0
@@ -239,4 +243,4 @@ def _exact(at: str, wanted: float, classical: _EnergyMethod, run_with: Callable[
         low, high, step = max(0.0, low - step), low, 3 * step
     tolerance = (1e-4 if low in failures else 1e-8) * (high + own)
     root = float(brentq(margin, low, high, xtol=tolerance))
-    return root if margin(root) > -1e-4 else root + 2 * tolerance
+    return root if margin(root) > -1e-4 else min(x for x in enough if x >= root)

@@ -1,9 +1,9 @@
-"""Where a real vibration does not follow the linear model, however small it is: at a contact with no steady load."""
+"""Where a real vibration, however small, does not follow the linear model: at unloaded contacts, and in a turn."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._errors import MachineError, collected_warnings, listing, warn
 from ..._types import Floats
 from ...graph._contacts import Kind
 from ..steady._balance import CREEP
+from ..steady._point import Point
 from ._eigen import normal_modes
 from ._system import Linear
 
@@ -25,7 +26,7 @@ _LOWEST = 6
 def caveats(linear: Linear, ringing: Callable[[], Linear]) -> list[str]:
     """Sentences for a printed response. `ringing` gives the machine in which unloaded gears are lossless."""
     if len(linear.poses) != 1:
-        return []
+        return _of_mean(linear.poses) if linear.poses else []
     (point,), notes = linear.poses, []
     e, active, slips = point.model.equations, point.active(), point.slips.values(point.memory)
     rubbing = [j for j, own in point.contacts.items() if own.kind is Kind.FRICTION and point.modes[j].slides]
@@ -39,6 +40,13 @@ def caveats(linear: Linear, ringing: Callable[[], Linear]) -> list[str]:
         notes.append(f"{listing(meshes)} has no steady load, and is taken as driving forward throughout.")
         if springs:
             _warn_of_resonances(linear, ringing, listing(meshes))
+    return notes
+
+
+def _of_mean(poses: Sequence[Point]) -> list[str]:
+    notes = ["This is the mean over a turn. It leaves out the sidebands that the turn makes of each frequency."]
+    if unloaded := sorted({pose.owners[j] for pose in poses for j in pose.unloaded_meshes(_UNLOADED)}):
+        notes.append(f"{listing(unloaded)} has no steady load in a part of the turn, and is taken as driving forward.")
     return notes
 
 

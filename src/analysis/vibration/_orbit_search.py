@@ -145,9 +145,10 @@ class _Search:
         with collected_warnings():
             if held is not None:
                 self._hold(held[0], speed_in_si(layout_of(self._machine), *held))
-            period, shot = self._orbit(FirstPeriod(self._machine.name, self._gearing, self._balance, self._is_given))
-        if (unaided := self._unaided(period, shot)) is not None:
+        if (unaided := self._unaided()) is not None:
             return unaided
+        with collected_warnings():
+            period, shot = self._orbit(FirstPeriod(self._machine.name, self._gearing, self._balance, self._is_given))
         for doubt in self._doubts:
             warn(doubt)
         orbit = record(self._machine.name, period, shot, self._added)
@@ -155,18 +156,21 @@ class _Search:
             compare_with_true_ticks(period, shot.start, orbit)
         return orbit
 
-    def _unaided(self, period: PeriodMap, shot: Shot) -> PeriodicRun | None:
+    def _unaided(self) -> PeriodicRun | None:
         """The machine's own orbit, if an integrator holds the speed that was asked for: it then carries the load."""
-        blocks, states = period.model.layout.blocks, period.model.equations.states
-        if self._balance is None or all(blocks[state.name.rpartition(".")[0]].ports for state in states):
+        home, balance = self._gearing.state, self._balance
+        layout, states = home.model.layout, home.model.equations.states
+        if balance is None or all(layout.blocks[state.name.rpartition(".")[0]].ports for state in states):
             return None
+        start, ratios = home.copy(), self._gearing.speed_ratios(balance.node, balance.input)
+        start.memory[start.program.speeds[list(ratios)]] = [balance.speed * ratio for ratio in ratios.values()]
         try:
             with collected_warnings() as doubts:
-                orbit = search(self._machine, Moment.of(period.driver(shot.start, None).state).snapshot(), Seed.NEAR)
+                orbit = search(self._machine, Moment.of(start).snapshot().without(self._added), Seed.CHOSEN)
         except MachineError:
             return None
-        port = period.model.layout.nodes[self._balance.node][0]
-        if not math.isclose(orbit.mean(f"{port}.speed"), self._balance.speed, rel_tol=_SAME_SPEED):
+        port = layout.nodes[balance.node][0]
+        if not math.isclose(orbit.mean(f"{port}.speed"), balance.speed, rel_tol=_SAME_SPEED):
             return None
         for doubt in doubts:
             warn(doubt)

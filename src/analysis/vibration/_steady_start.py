@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
@@ -20,6 +21,7 @@ from ...graph._equations import Equations
 from ...graph._layout import find_input
 from ...graph._machine import Machine, layout_of
 from ...solver._driver import Driver
+from ...solver._guards import NOTHING
 from ...solver._initial import Springs, deflect, initialize, resume
 from ...solver._integrator import Integrator, Options
 from ...solver._model import model_for
@@ -113,6 +115,8 @@ class _SteadyStart:
         speeds = state.memory[state.program.speeds]
         if any(CLOCK in wave.row or speeds[list(wave.row)].any() for wave in self._waves):
             return self._shaken(state)
+        if not speeds.any():
+            state.memory[state.program.sizes[0]] = _speed_scale(self._home.copy())
         moment = _settled(state)
         self._check_balance(state)
         for doubt in doubts if not speeds.any() else ():
@@ -234,6 +238,19 @@ def _deflection_for(state: State, cell: int, force: Callable[[Floats], Floats], 
             return float(brentq(excess, start, start + step, xtol=_SAME**2 * abs(start)))
         step *= 2
     return float(start)
+
+
+def _speed_scale(state: State) -> float:
+    """The largest speed in the first steps of an ordinary start.
+
+    A machine in its equilibrium has no speeds but those of rounding, which a run would follow in tiny steps.
+    """
+    with contextlib.suppress(MachineError), collected_warnings():
+        driver = Driver(Integrator(state, Trace(state.model, np.zeros(1)), Options()), lambda time: None)
+        driver.settle()
+        driver.integrator.prepare(NOTHING)
+        driver.integrator.advance(state.time + 1.0)
+    return state.sizes.item(0)
 
 
 def _settled(state: State) -> Moment:
