@@ -117,3 +117,18 @@ def test_a_target_just_below_a_maximum_is_found():
     machine = line(b.Motor("motor", inertia=1, torque=lambda speed: 100 - speed), b.Load("load", torque=44))
     point = md.operating_point(machine, solve_for="load.torque", target={"motor.power": 2499}, between=(40, 60))
     assert point.solved["load.torque"] == approx(49)
+
+
+def test_a_point_says_that_a_stop_will_end_it():
+    machine = line(b.Motor("motor", inertia=0.1, torque=lambda speed: 2 * (100 - speed)), b.EndStop("stop", upper=1))
+    assert "only until it reaches 'stop'" in str(md.operating_point(machine))
+
+
+def test_the_ring_of_a_planetary_slips_in_a_brake_that_is_too_weak():
+    """The brake's 60 N·m make 20 at the sun and 80 at the carrier."""
+    motor = b.Motor("motor", inertia=0.1, torque=lambda speed: 2 * (100 - speed))
+    machine = line(motor).add(b.Planetary("set", sun=20, ring=60, inertia_ring=0.1), b.Brake("brake", torque=60))
+    machine.chain("set.carrier", b.Load("fan", inertia=0.2, torque=200, at_speed=20))
+    with pytest.warns(md.MachineWarning, match="'brake' slips"):
+        point = md.operating_point(machine.connect("motor", "set.sun").connect("set.ring", "brake"))
+    assert (point["motor.speed"], point["fan.speed"]) == approx((90, 20 * math.sqrt(80 / 200)))

@@ -130,3 +130,11 @@ def test_a_cycle_with_such_ends_is_pickled_printed_and_linearized_about():
 def test_what_cannot_be_waited_for(signal, levels, message):
     with pytest.raises(md.MachineError, match=message):
         wait(pushed(), md.until(signal, **levels))
+
+
+def test_a_slow_approach_through_many_ticks_is_waited_for():
+    """In its first second it covers a hundredth of its way. A step then takes it there."""
+    machine = line(b.Motor("motor", inertia=1)).add(b.Sampler("hold", period=1e-4)).wire("hold", "motor.torque")
+    machine = machine.replace({"hold.input": lambda time: 1 if time < 0.99995 else 990})
+    run = md.simulate(machine, md.Phase("start", md.until("motor.speed", above=100)), times=[0], progress=False)
+    assert run.duration == approx(1.1)

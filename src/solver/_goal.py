@@ -20,6 +20,8 @@ _PATIENCE = 100_000
 """Steps between two looks at whether the goal has come any nearer."""
 _PATIENCE_WITHOUT_RATE = 2_000_000
 """The same for a signal such as the force across a gap, which may give no sign until it gets there."""
+_HEADWAY = 1e-5
+"""At a smaller part of its way between two looks, a run would pass its most events before it got there."""
 _NEAR = 1e-9
 """Within this part of its size, a signal has reached a level."""
 _CLEAR = 100
@@ -210,5 +212,5 @@ def _ends_falling(time: Floats, values: Floats) -> bool:
     """Whether the last quarter of the values falls steadily, and by more than rounding."""
     count = max(len(time) // 4, 5)
     time, values = time[-count:], values[-count:]
-    falls = values[0] - values[-1] > 1e-3 * abs(values[-1]) and time[-1] > time[0]
+    falls = values[0] - values[-1] > _HEADWAY * abs(values[-1]) and time[-1] > time[0]
     return bool(falls and np.corrcoef(time, values)[0, 1] < -0.9)

@@ -104,7 +104,8 @@ class Characteristic:
                 if self._motion.aim():
                     continue
                 self.props = balance.prop_forces(x)
-                return (balance, x) if self._motion.is_consistent() else None
+                fits = self._motion.is_consistent() and not self._motion.breaks_loose(self.props)
+                return (balance, x) if fits else None
         return None
 
     def creeping(self, read: Callable[[], Floats]) -> Any:

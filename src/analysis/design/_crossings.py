@@ -98,7 +98,9 @@ def _only_point(machine: Machine, motion: SteadyMotion, controlled: Mapping[str,
         holding = [block for block, state in motion.point.contact_states().items() if state == "locked"]
         return point, [f"{machine.name!r} stands still" + (f", held by {listing(holding)}." if holding else ".")]
     if controlled is not None and motion.point.model.equations.clocks:
-        return point, [f"{machine.name!r} has a sampled block, so its stability was not checked. Use `simulate`."]
+        return point, [
+            f"{machine.name!r} has a sampled block, so its stability was not checked, nor its run-up. Use `simulate`."
+        ]
     if controlled is not None and _grows(machine, motion, controlled):
         unstable = f"The operating point of {machine.name!r} is unstable: a disturbance grows. Check the gains."
         return replace(point, stable=False, starts=False), [unstable]

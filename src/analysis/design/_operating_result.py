@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import listing
 from ..._types import Expr
 from ...display._summary import Printable, Summary, Table, Value, facts, quantity
+from ...graph._contacts import Kind
 from ...graph._layout import find_argument
 from ...graph._machine import Machine
 from ...graph._signals import unknown_signal
@@ -52,6 +54,7 @@ class OperatingPoint(Printable):
     _doubts: tuple[str, ...] = field(default=(), compare=False)
     """Why a mean over a turn is not what a run gives."""
     _complaints: tuple[str, ...] = field(default=(), compare=False)
+    _stops: tuple[str, ...] = field(default=(), compare=False)
     _start: Start | None = field(default=None, compare=False)
 
     def __getitem__(self, signal: str) -> float:
@@ -111,6 +114,7 @@ class OperatingPoint(Printable):
         )
         notes = [] if self._turning is None else [f"means over a turn of {self._turning.crank!r} at a steady speed"]
         notes += [*self._doubts, *self._complaints]
+        notes += [f"only until it reaches {listing(self._stops)}"] if self._stops else []
         notes += [] if self.starts else ["not reached from rest"]
         notes += [f"another point: {other._place()}" for other in self.others]
         return [f"Operating point of {self.name!r}, {self._place()}", *tables, totals, "\n".join(notes)]
@@ -169,6 +173,7 @@ def read_point(name: str, motion: SteadyMotion) -> OperatingPoint:
         numbers = motion.values(group.values()) + 0.0
         return dict(zip(group, numbers.tolist(), strict=True))
 
+    slips = point.slips.values(point.memory)
     values, flows = evaluated(signals), evaluated(powers)
     entering = [flow if kind == "supplied" else -flow for (_, kind), flow in flows.items() if kind in _EXCHANGED]
     entering.append(-sum(flow for (_, kind), flow in flows.items() if kind == "lifted"))
@@ -185,5 +190,8 @@ def read_point(name: str, motion: SteadyMotion) -> OperatingPoint:
         drive_forces(motion),
         _turning=shaking_of(point) if sweep is None else turning_of(point, sweep),
         _complaints=tuple(complaints_in(point.state) if sweep is None else sweep.complaints()),
+        _stops=tuple(
+            own.owner for j, own in point.contacts.items() if own.kind is Kind.STOP and slips[j] and not sweep
+        ),
         _start=start_of(point, sweep),
     )

@@ -51,6 +51,8 @@ def start_of(point: Point, sweep: Sweep | None) -> Start:
         watched |= {*moving[-1:]}
     if sweep is not None and not sweep.is_rigid:  # A resonance on the way may take all of the drive's power.
         watched.add(sweep.turn.crank)
+    if e.clocks:  # A run-up may take millions of ticks.
+        watched.clear()
     units = {i: "m/s" if i in e.translating else "rad/s" for i in watched}
     wanted = {point.names[i]: (speeds.item(i), units[i]) for i in moving if i in watched}
     return Start(wanted, None if sweep is None else _first_turn(point, sweep))

@@ -234,6 +234,15 @@ class SteadyMotion:
     def is_consistent(self) -> bool:
         return all(slip > -1e-10 for slip in self.slips().values())
 
+    def breaks_loose(self, props: Floats) -> bool:
+        """Whether a shaft that friction was found to stop is now pushed by more than that friction."""
+        point, grips = self.point, np.zeros(len(props))
+        if resting := [j for j, slip in self.slips().items() if not slip]:
+            rows = point.rows()
+            for j, force in zip(resting, point.values(point.contacts[j].laws.sliding for j in resting), strict=True):
+                grips[list(rows[j])] += np.abs(force * np.array(list(rows[j].values())))
+        return bool(np.any((grips > 0) & (np.abs(props) > grips)))
+
     def overloads(self) -> dict[int, tuple[float, float]]:
         """The contacts that are taken as locked but cannot hold, each with the sizes of its load and its limit."""
         found, stated = self.point.overloads(100 * self.noise()), self._demands.stated
