@@ -140,3 +140,9 @@ def test_an_angle_poses_a_mechanism_for_its_inertia():
     machine.add(md.slider_crank("sc", crank=0.1, rod=0.4, angle=0, masses={"slider": 5})).connect("wheel", "sc.crank")
     form = md.closed_form(machine, about={"wheel.angle": "90 deg"})
     assert float(form.inertia("wheel").subs(form.values)) == approx(0.1 + 5 * 0.1**2)
+
+
+def test_an_angle_poses_a_universal_joint():
+    machine = line(b.Motor("m", inertia=1), b.UniversalJoint("joint", angle=0.5), b.Flywheel("wheel", inertia=2))
+    form = md.closed_form(machine, about={"m.angle": "90 deg"})
+    assert float(form.inertia("m").subs(form.values)) == approx(1 + 2 * math.cos(0.5) ** 2)

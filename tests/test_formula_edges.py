@@ -240,3 +240,26 @@ def test_a_weight_rests_on_a_deflection_that_states_no_stiffness():
     machine = md.Machine().chain("ground", Seat("seat"), b.Mass("ball", mass=MASS, gravity=9.81))
     sag = (MASS * 9.81 / HERTZ) ** (2 / 3)
     assert md.modes(machine).frequencies_hz == pytest.approx([math.sqrt(1.5 * 9.81 / sag) / math.tau], rel=1e-6)
+
+
+@pytest.mark.parametrize(("exponent", "speed"), [(0.2, 4), (0.5, -4), (2 / 3, 4), (0.5, 300)])
+def test_a_root_of_the_speed_brings_a_coast_to_rest(exponent, speed):
+    def coast(dry):
+        machine = md.Machine().chain(
+            b.Flywheel("wheel", inertia=1), b.Friction("rub", torque=lambda speed: dry + speed**exponent)
+        )
+        return md.simulate(machine, md.Phase("coast", md.until_rest("wheel")), {"wheel.speed": speed})
+
+    assert coast(0).duration == pytest.approx(abs(speed) ** (1 - exponent) / (1 - exponent), rel=1e-3)
+    assert abs(coast(0.5)["wheel.speed"][-1]) < 1e-8
+
+
+def test_a_power_over_the_speed_leaves_the_running_machine_to_be_found():
+    wind = b.Torque("wind", torque=lambda speed: 1000 / speed)
+    ripple = b.Torque("ripple", torque=lambda angle: 5 * math.sin(angle))
+    rotor = md.Machine().chain(wind, b.Flywheel("rotor", inertia=2), b.Friction("drag", viscous=0.4), ripple)
+    assert md.periodic(rotor).rms("rotor.speed") == pytest.approx(math.sqrt(1000 / 0.4))
+
+    motor = b.Motor("motor", inertia=1, torque=lambda speed: 10 * (100 - speed))
+    winder = md.Machine().chain(motor, b.Load("load", inertia=1, torque=lambda speed: 9000 / speed))
+    assert md.linearize(winder).operating_point["motor.speed"] == pytest.approx(90)

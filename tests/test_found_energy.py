@@ -367,3 +367,118 @@ def test_a_stop_holds_a_shaft_that_a_backstop_keeps_from_rebounding():
         energy=5.679030968650163e-05,
     )
     assert energy_balances(case) == COMPARED
+
+
+def test_a_node_without_inertia_snaps_across_a_gap_and_no_further():
+    machine = md.Machine().add(
+        b.Flywheel("n0", inertia=28.45792755162801),
+        b.Mass("n1", mass=554372582.7228214),
+        b.Drum(
+            "drum2",
+            radius=0.00021781302263318154,
+            efficiency=0.5647819537921889,
+            back_efficiency=0.5647819537921889,
+            drag=0.09649244076688311,
+            back_drag=0.09649244076688311,
+        ),
+        b.Flywheel("n2", inertia=19.69365665609666),
+        b.Clutch(
+            "clutch4",
+            torque=3.6803832213819394,
+            breakaway=4.784498187796522,
+            engage=md.pulse(1.0, at=22.77287951470283, duration=14.411731821571536),
+        ),
+        b.Mass("n3", mass=0.0),
+        b.Spring("spring6", stiffness=18725319.638814293),
+        b.Flywheel("n4", inertia=0.0),
+        b.Shaft("shaft8", stiffness=0.12600185518063187, damping=0.6175777252768023, backlash=3.488994560412454),
+        b.Clutch("clutch9", torque=1.765022858296425, engage=1.0),
+        b.Motor("motor", torque=md.table([0, 61.63206060748772, 83.99900604305897], [0, -3.0766986269705514, 0])),
+        b.Load("load11", torque=0.7233875145745179),
+        b.LinearStop("linearstop12", lower=-0.010330372583701524, upper=0.008334706922372289, restitution=0),
+        b.Freewheel("freewheel13"),
+        b.LinearFriction("linearfriction14", viscous=10395341.16150354),
+        b.LinearLoad("linearload15", force=5605.894261375788),
+        b.Force("force16", force=23686.950684253665),
+        b.LinearStop("linearstop17", lower=-0.006730422673526848, restitution=0.5),
+        b.Shaft("shaft18", stiffness=0.11563165091769799),
+    )
+    machine.connect("ground", "linearstop12.housing")
+    machine.connect("ground", "freewheel13.a")
+    machine.connect("ground", "linearstop17.housing")
+    machine.connect("ground", "shaft18.b")
+    machine.connect("n0.shaft", "drum2.a", "clutch4.a", "clutch9.a", "motor.shaft", "load11.shaft")
+    machine.connect("n1.body", "drum2.b", "spring6.a", "linearstop12.body")
+    machine.connect("n2.shaft", "clutch4.b", "shaft8.a", "freewheel13.b")
+    machine.connect(
+        "n3.body", "spring6.b", "linearfriction14.body", "linearload15.body", "force16.body", "linearstop17.body"
+    )
+    machine.connect("n4.shaft", "shaft8.b", "clutch9.b", "shaft18.a")
+    case = Case(
+        machine,
+        md.Cycle(
+            md.Phase("first", 79.79493087239517),
+            md.Phase("second", 53.19662058159678, {"clutch4.engage": 0.0, "clutch9.engage": 0.0}),
+        ),
+        {"n0.speed": 3.730095357109925},
+        energy=63.87945855811799,
+    )
+    assert energy_balances(case) == COMPARED
+
+
+def test_a_snap_books_none_of_the_power_that_flows_anyway():
+    machine = md.Machine().add(
+        b.Flywheel("n0", inertia=3.733369053844075e-08),
+        b.Flywheel("n1", inertia=0.0),
+        b.Clutch(
+            "clutch2",
+            torque=0.0007583000139522868,
+            breakaway=0.000985790018137973,
+            engage=md.sine(1.0, hz=4888.794418898048),
+        ),
+        b.Flywheel("n2", inertia=0.0),
+        b.UniversalJoint("universaljoint4", angle=0.12810654481423187),
+        b.Shaft("shaft5", stiffness=0.05071061489097424, backlash=0.16665409358075914),
+        b.Clutch("clutch6", torque=2.6699927666275394, engage=md.sine(1.0, hz=9846.592189483034)),
+        b.Motor(
+            "motor", speed=md.ramp(37.449326582958406, start=0.00019888763805867208, duration=0.00018298014667779753)
+        ),
+        b.Friction("friction8", viscous=0.07501058466244095),
+        b.Shaft("shaft9", stiffness=100.7461476455935),
+        b.Brake("brake10", torque=42.17543812833715, engage=1.0),
+        b.EndStop("endstop11", lower=-0.6627597013556771, restitution=0.8),
+    )
+    machine.connect("ground", "shaft9.b")
+    machine.connect("ground", "endstop11.housing")
+    machine.connect("n0.shaft", "clutch2.a", "shaft5.b", "clutch6.b", "motor.shaft", "friction8.shaft")
+    machine.connect("n1.shaft", "clutch2.b", "universaljoint4.a", "clutch6.a")
+    machine.connect("n2.shaft", "universaljoint4.b", "shaft5.a", "shaft9.a", "brake10.shaft", "endstop11.shaft")
+    case = Case(
+        machine,
+        md.Cycle(
+            md.Phase("first", 0.00024357045322714952),
+            md.Phase("second", 0.00016238030215143305, {"brake10.engage": 0.0}),
+        ),
+        energy=0.06103440840140477,
+    )
+    assert energy_balances(case) == COMPARED
+
+
+def test_a_fan_without_inertia_has_a_speed_as_it_breaks_away_from_friction():
+    machine = md.Machine().add(
+        b.Flywheel("n0", inertia=1.9217567932586899),
+        b.Mass("n1", mass=1.2477341836591962),
+        b.Rack("rack2", radius=1.1388137300114296, efficiency=0.9224365292247796, back_efficiency=0.9224365292247796),
+        b.Mass("n2", mass=0.0),
+        b.Spring("spring4", stiffness=1.941755782507797),
+        b.Motor("motor", torque=0.5221740342221817, efficiency=0.8, regenerative=True),
+        b.EndStop("endstop6", upper=0.6543405063302913, restitution=0.5),
+        b.LinearFriction("linearfriction7", force=0.2298125825784202),
+        b.LinearLoad("linearload8", force=0.06598371395684426, at_speed=2.9548940838649624, exponent=2),
+    )
+    machine.connect("ground", "endstop6.housing")
+    machine.connect("n0.shaft", "rack2.a", "motor.shaft", "endstop6.shaft")
+    machine.connect("n1.body", "rack2.b", "spring4.a")
+    machine.connect("n2.body", "spring4.b", "linearfriction7.body", "linearload8.body")
+    case = Case(machine, 7.24630137025371)
+    assert energy_balances(case) == COMPARED

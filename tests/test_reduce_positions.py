@@ -90,3 +90,10 @@ def test_a_worm_that_cannot_be_driven_from_its_load_is_called_locked():
     )
     with pytest.raises(md.MachineError, match="locks.*'worm'"):
         md.reduce(machine, "drum", -1)
+
+
+def test_a_spring_to_the_ground_acts_only_beyond_its_backlash():
+    rod, buffer = (b.Spring(name, stiffness=1000, backlash=0.02) for name in ("rod", "buffer"))
+    machine = line(b.Mass("drive", mass=1), rod, b.Mass("ram", mass=1), buffer, "ground")
+    found = md.reduce(machine, "drive", speed=1, position=[-0.04, 0.005, 0.03])
+    assert (found.total_resistance, found.inertia) == (approx([-30, 0, 20]), approx([2, 2, 2]))

@@ -95,3 +95,8 @@ def test_a_sampling_period_cannot_be_an_input():
 
     with pytest.raises(md.MachineError, match="Make it a Parameter"):
         md.simulate(md.Machine().chain(b.Motor("motor", speed=1), Counter("counter")), 1)
+
+
+def test_a_state_starts_from_the_first_sample_of_a_sampled_wire():
+    machine = rig().add(b.Sampler("sensor", input=300, period=0.1)).wire("sensor", "housing.ambient")
+    assert start(machine) == 300

@@ -20,7 +20,7 @@ from .._formulas import EDGE, is_fractional
 from .._types import Expr
 from ._statement import TIME, ZERO, Motion, Statement
 
-_CREEP_TURNING, _CREEP_SLIDING = 1e-7, 1e-9
+CREEP_TURNING, CREEP_SLIDING = 1e-7, 1e-9
 """In rad/s and m/s. A root of a speed is rounded off below this, since no step can follow it to rest. Each is ten times
 the error that a step may make at a high speed."""
 _ROUNDING = 1e-14
@@ -50,7 +50,7 @@ def _is_zero(expression: Expr) -> bool:
 
 def extend_past_guards(statement: Statement, ports: Iterable[Motion], overruns: Iterable[Expr], slides: bool) -> None:
     """Rewrite all that a block has stated. Each of the further `overruns` is above zero only past an event."""
-    extension = _Extension(statement, list(ports), list(overruns), _CREEP_SLIDING if slides else _CREEP_TURNING)
+    extension = _Extension(statement, list(ports), list(overruns), CREEP_SLIDING if slides else CREEP_TURNING)
     for field in fields(statement):
         if field.compare:
             setattr(statement, field.name, extension.of_records(getattr(statement, field.name)))
@@ -121,6 +121,7 @@ class _Extension:
             return _unless(_on_edge(base), excused, ZERO, se.log(mirrored))
         exponent = arguments[1]
         if exponent.is_Number and 0 < float(exponent) < 1 and (creep := self._creep(stated)) != 0:
+            self._statement.rounds_off = True
             return _rounded_off(mirrored, exponent, creep)
         self._statement.has_roots = True
         is_root = se.And(exponent > 0, se.Ne(exponent, 1)) if exponent.free_symbols else exponent > 0

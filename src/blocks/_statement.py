@@ -154,6 +154,8 @@ class Statement:
     averages: bool = False
     has_roots: bool = False
     """Whether it has a fractional power, whose slope may be infinite."""
+    rounds_off: bool = False
+    """Whether it has a root of a speed, which is rounded off near rest."""
     coordinates: list[tuple[str, Motion]] = field(default_factory=list)
     starts: list[tuple[Motion, float]] = field(default_factory=list)
     kinetic: Expr = ZERO

@@ -115,6 +115,7 @@ class Equations:
         """The speed along which each of the `force_terms` acts."""
         self.averaged = [part.statement.block for part in structure.parts if part.statement.averages]
         self.with_roots = [part.statement.block for part in structure.parts if part.statement.has_roots]
+        self.rounds_off = any(part.statement.rounds_off for part in structure.parts)
         self.prime_movers = [part.statement.block for part in structure.parts if part.statement.prime_mover]
         self.inputs = [name for part in structure.parts for name in part.statement.inputs]
         self.parameters = [symbol for part in structure.parts for symbol in part.statement.parameters]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import MachineError
 from .._types import Expr, Floats
+from ..blocks._edges import CREEP_SLIDING, CREEP_TURNING
 from ..graph._equations import Equations
 from ._guards import Watch
 from ._state import State
@@ -26,8 +27,14 @@ _NEAR = 1e-9
 """Within this part of its size, a signal has reached a level."""
 _CLEAR = 100
 """A signal that starts on its level has left it once it is this many times as far away."""
+_ROOT_STOPS = 0.2
+"""At about this part of the speed below which a root is rounded off, the exact root would have come to rest."""
 _CREEPING = 1e-6
 """At its present rate, a signal that only tends to a level would cover less than this part of its way."""
+
+
+class NeverReached(MachineError):
+    """A phase waits in vain."""
 
 
 def is_motion(e: Equations, name: str) -> bool:
@@ -74,12 +81,14 @@ class Goal:
         self._levels = [_Level(x, side) for x, side in ((above, -1.0), (below, 1.0), (reach, 0.0)) if x is not None]
         self._distance = min(abs(self._value - level.value) for level in self._levels)
         self._has_arrived, self._is_directed = False, reach is None
+        self._is_short = self._goes_on = False
         if reach is not None:
             offset = self._value - reach
             if abs(offset) <= self._tolerance():
                 offset = self._rate() if must_return else 0.0
             self._levels = [_Level(reach, float(offset > 0) - float(offset < 0), is_clear=True)]
             self._has_arrived = not offset
+            self._stop_short(offset)
         self._seen: list[tuple[float, float, float]] = []
         self._nearest = self._break_before = math.inf
         self._breaks_passed = 0
@@ -98,6 +107,14 @@ class Goal:
         is_speed, index = divmod(self._cell - int(program.positions[0]), len(program.positions))
         self._rate_cell = int((program.accelerations if is_speed else program.speeds)[index])
         self._size_cell, self._read = (program.present_sizes, [index]) if is_speed else (program.zero, [])
+
+    def _stop_short(self, speed: float) -> None:
+        """A root of the speed stops a body, but rounded off it only slows it. Rest is then where the root has it."""
+        e = self._state.program.equations
+        if e.rounds_off and self._read and not self._levels[0].value:
+            level = _ROOT_STOPS * (CREEP_SLIDING if self._read[0] in e.translating else CREEP_TURNING)
+            if abs(speed) > level:
+                self._levels[0].value, self._is_short = math.copysign(level, speed), True
 
     @property
     def _value(self) -> float:
@@ -143,7 +160,7 @@ class Goal:
                 f"A phase cannot wait for {self._name}, since that shaft has no inertia. Give it one, or wait for a "
                 "speed or a torque."
             )
-        return self._has_arrived or self._is_there()
+        return self._has_arrived or (not (self._goes_on and self._value) and self._is_there())
 
     def _is_there(self) -> bool:
         state, tolerance = self._state, self._tolerance()
@@ -162,10 +179,17 @@ class Goal:
 
         A value that only tends to its target crosses it by rounding error, at a time that means nothing.
         """
+        self._goes_on = False
         if not self._is_there():
             return
         state, level = self._state, min(self._levels, key=self._gap)
-        waited, self._has_arrived = state.time - self._start, True
+        waited = state.time - self._start
+        if self._is_short and 0 < level.side * self._value < _CREEPING * waited * abs(self._rate()):
+            level.value, self._is_short, self._goes_on = 0.0, False, True  # Something else is about to stop it.
+            return
+        self._has_arrived = True
+        if self._is_short:
+            return
         is_crossed = by_guard and level.is_clear and (self._gap(level) < 0 or not self._is_directed)
         can_tell = is_crossed and not self._is_open() and next_break > state.time + 0.01 * waited
         if can_tell and abs(self._rate()) * waited < _CREEPING * self._distance:
@@ -202,7 +226,7 @@ class Goal:
                 "Check that a torque or a friction takes it there and that no motor holds it back, give the phase a "
                 "duration, or let it wait longer with `timeout=`."
             )
-        return MachineError(
+        return NeverReached(
             f"The phase never ends: {self._name} {verb} {level.value:.6g}, and is {self._value:.6g} after "
             f"{waited:.6g} s. {remedy}"
         )

@@ -145,13 +145,18 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
     span = SNAP_TIME if jump.snaps else IMPACT_TIME
     start, change, powers = memory[cells], span * memory[rates], program.rates[len(program.states) :]
     stored, power = program.stored(memory), memory[powers]
+    # The speeds of a snap are no real ones, and must not widen the tolerance within which a gap closes.
+    gap_sizes = _gap_sizes(state) if jump.snaps else []
+    calm = _unkicked(state) if jump.snaps else memory.copy()
     if jump.snaps:
-        change -= span * _unkicked_rates(state, rates)
+        change -= span * calm[rates]
+    memory[gap_sizes] = calm[gap_sizes]
     watch(state)
 
     def move(fraction: float) -> Floats:
         memory[cells] = start + fraction * change
         state.refresh()
+        memory[gap_sizes] = calm[gap_sizes]
         return slack(state)
 
     impulses = {j: span * float(memory[program.forces[j]]) for j in jump.goals}
@@ -164,7 +169,7 @@ def _carry(state: State, jump: Jump, owed: dict[int, float]) -> tuple[bool, dict
             and (paid := 2 * work / (linear + math.sqrt(linear**2 + 4 * square * work))) < fraction
         ):
             move(fraction := paid)
-    works = fraction * span * (power + memory[powers]) / 2
+    works = fraction * span * ((power + memory[powers]) / 2 - (calm[powers] if jump.snaps else 0.0))
     memory[program.energies] += works
     if jump.snaps and state.massless is not None:
         _dissipate_rest(state, works, program.stored(memory) - stored)
@@ -204,13 +209,21 @@ def _first_violation(before: Floats, move: Callable[[float], Floats]) -> float:
     return high
 
 
-def _unkicked_rates(state: State, rates: Ints) -> Floats:
-    """What would move anyway, and must not in a snap, since time stands still."""
+def _gap_sizes(state: State) -> list[int]:
+    """The cells with the sizes of the switches that read only deflections."""
+    e = state.model.equations
+    fixed = {*e.parameters, *(own.symbol for own in e.states if own.position is not None)}
+    guards = zip(e.switches, state.program.switch_guards, strict=True)
+    return [guard.size for switch, guard in guards if switch.argument.free_symbols <= fixed]
+
+
+def _unkicked(state: State) -> Floats:
+    """The memory without the snap. What would move anyway must not in a snap, since time stands still."""
     assert state.massless is not None
     kicks, kept = state.massless.kicks, state.massless.kicks.copy()
     kicks[:] = 0.0
     state.refresh()
-    found, kicks[:] = state.memory[rates], kept
+    found, kicks[:] = state.memory.copy(), kept
     state.refresh()
     return found
 

@@ -17,6 +17,7 @@ from ..linear._channels import defined
 from ..linear._deflation import System
 from ..linear._linear import linear_system
 from ..linear._polynomials import growth_rate
+from ..steady._equilibrium import FLYING_STARTS
 from ..steady._freedom import starting_efforts
 from ._characteristic import CREEP, FASTEST, Characteristic
 from ._operating_result import OperatingPoint, read_point
@@ -24,7 +25,6 @@ from ._steady_motion import SteadyMotion
 
 Found = tuple[OperatingPoint, list[str]]
 """A point, and what to warn of."""
-_FLYING_STARTS = (10.0, 100.0, 1000.0)
 
 
 class _Overloaded(MachineError):
@@ -79,7 +79,7 @@ def _read(name: str, motion: SteadyMotion, props: Floats, lead: int | None = Non
 def _controlled_point(machine: Machine, motion: SteadyMotion, states: Mapping[str, str]) -> Found:
     """That which the machine settles to from rest. If it is unstable, one that it may settle to from a speed."""
     first = _only_point(machine, motion, states)
-    for motion.first_speed in () if first[0].stable else _FLYING_STARTS:
+    for motion.first_speed in () if first[0].stable else FLYING_STARTS:
         with contextlib.suppress(MachineError):
             point, notes = _only_point(machine, motion, states)
             if point.stable and not notes:

@@ -16,7 +16,7 @@ from ...display._progress import Progress
 from ...graph._layout import Layout
 from ...graph._machine import Machine, layout_of
 from ...solver._driver import Driver
-from ...solver._goal import is_motion
+from ...solver._goal import NeverReached, is_motion
 from ...solver._integrator import Integrator, Options
 from ...solver._model import Model, model_for
 from ...solver._scipy import SciPyIntegrator
@@ -93,7 +93,7 @@ def simulate(
             if not recorder.has_spans:
                 raise
             where = f" in phase {recorder.phase!r}" if isinstance(duration_or_cycle, Cycle | Phase) else ""
-            cause = f"{error}{contrast(recorder)}"
+            cause = str(error) if isinstance(error, NeverReached) else f"{error}{contrast(recorder)}"
             failure = SimulationError(f"The run stopped at t = {recorder.time:.6g} s{where}. {cause}")
             failure.run = recorder.run()
             raise failure from None

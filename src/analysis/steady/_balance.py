@@ -164,6 +164,9 @@ class Balance:
         values = np.concatenate([rate**2 * self._masses, rate * self._masses, np.full(states, rate)])
         return self._entries(rows, columns, values)
 
+    def is_far(self, step: Floats) -> bool:
+        return bool(np.abs(step[: len(self._masses)]).max(initial=0.0) > 1)
+
     def has_run_away(self, unknowns: Floats) -> bool:
         count, sizes = len(self._masses), np.abs(unknowns)
         motions, states = sizes[: 2 * count], sizes[3 * count :][: len(self._states)]

@@ -19,6 +19,8 @@ _FASTEST, _SLOWEST = 1e6, 1e-7
 _MOST_STEPS = 250
 _FARTHEST = 1e8
 """Newton's method is not trusted with a root beyond this, which a singular system can give by rounding."""
+_PART = 0.382
+"""Of a long step: where it is checked for a bend. No whole number of turns has a whole number there."""
 _TOLERANCE = 1e-10
 _NOTHING = 1e-30
 """A residual this small is only a formula's guard against dividing by zero."""
@@ -45,6 +47,9 @@ class System(Protocol):
 
     def inertia(self, rate: float) -> Matrix:
         """What resists a step, by equation and unknown. Unknowns without any follow at once."""
+
+    def is_far(self, step: Floats) -> bool:
+        """Whether a force that repeats could have the same value after this step as before it."""
 
     def has_run_away(self, unknowns: Floats) -> bool:
         """Whether these are beyond anything that it could settle to."""
@@ -140,11 +145,15 @@ def _follow(system: System, start: Floats, downhill: bool) -> tuple[Outcome, boo
             rate *= 3
             continue
         trial = solve(here.residuals)
+        on_the_way = system.at(unknowns + _PART * trial) if system.is_far(trial) else None
         there = system.at(unknowns + trial)
         # What is left of the error in a step that the inertia rules, a shorter one would not mend.
         shortest = shortest and not (there.is_finite() and _outweighs(there.slopes, inertia))
         scale = np.abs(trial) + 1e-2 * np.abs(trial[inert]).max(initial=0.0) + 1e-9 * (1 + np.abs(unknowns))
         error = (np.abs(solve(there.residuals - inertia @ trial)) / scale)[inert].max(initial=0.0)
+        if on_the_way is not None:
+            bend = on_the_way.residuals - (1 - _PART) * here.residuals - _PART * there.residuals
+            error = max(error, (np.abs(solve(bend)) / scale)[inert].max(initial=0.0))
         # A motion that grows faster than the rate comes out of an implicit step with its sign reversed.
         uphill = downhill and not met and np.sum(weights * trial * solve(inertia @ trial)) < 0
         if not there.is_finite() or (not shortest and (uphill or not error < 0.3)):

@@ -27,6 +27,8 @@ _SAME_FORCE = 1e-9
 _STANDING, _TOUCHING = 1e-9, 1e-9
 """In SI: the speed and the depth in a stop that count as none."""
 _MOST_REVERSALS = 3
+FLYING_STARTS = (1000.0, 100.0, 10.0)
+"""In rad/s: where a search sets out from if it gets nowhere from rest."""
 
 
 class NoEquilibrium(MachineError):

@@ -17,8 +17,8 @@ from ...solver._initial import assemble, given_cells
 from ...solver._switching import guess_switches
 from ._about import About, Asked, read_about
 from ._balance import CREEP, Crank
-from ._equilibrium import Equilibrium, NoEquilibrium
-from ._freedom import Demands, forward_motion, freedom_of
+from ._equilibrium import FLYING_STARTS, Equilibrium, NoEquilibrium
+from ._freedom import Demands, forward_motion, freedom_of, starting_efforts
 from ._own_states import felt_states
 from ._point import Point
 from ._restating import drop_absent_contacts, hand_over, point_at, restate
@@ -141,14 +141,33 @@ class _Request:
         standing, swinging = self._unaveraged(point, search)
         if swinging:
             with contextlib.suppress(NoEquilibrium):
-                return self._settled(standing | swinging, *self._prepared(standing | swinging))
+                rest = self._settled(standing | swinging, *self._prepared(standing | swinging))
+                if not self._given and (straining := straining_motors(rest[0])):
+                    warn_of_stall(straining)
+                return rest
         return self._settled(standing, *(self._prepared(standing) if standing else (point, search)))
 
     def _settled(self, exact: frozenset[str], point: Point, search: Equilibrium) -> tuple[Point, Equilibrium]:
         if self._given and point.own_states and (own := self._unaided(exact)) is not None:
             return own
-        search.find()
+        try:
+            search.find()
+        except NoEquilibrium:
+            if search.ties or self._given or self._at_rest or (running := self._flying_start(exact)) is None:
+                raise
+            return running
         return point, search
+
+    def _flying_start(self, exact: frozenset[str]) -> tuple[Point, Equilibrium] | None:
+        """For a machine whose forces lead nowhere from rest, as under a load of constant power."""
+        for speed in FLYING_STARTS:
+            point, search = self._prepared(exact)
+            search.guess = {i: speed * x for i, x in forward_motion(point, search.freedom(), search.locked()).items()}
+            with contextlib.suppress(NoEquilibrium):
+                search.find()
+                if not search.pinned:
+                    return point, search
+        return None
 
     def _finished(self, point: Point, search: Equilibrium) -> Operating:
         if self._at_rest:
@@ -167,7 +186,7 @@ class _Request:
         if search.prop_forces.any():
             _warn_of_limits(point)
         if not self._given and (stalled := stalled_motors(point, search)):
-            warn_of_stall(stalled)
+            warn_of_stall(stalled, stands=bool(search.prop_forces.any()))
         if self._turn is None and not search.pinned:
             _warn_of_overloads(point, search)
         check_switches(point.state, "this operating point")
@@ -215,8 +234,8 @@ class _Request:
     def _unaveraged(self, point: Point, search: Equilibrium) -> tuple[frozenset[str], frozenset[str]]:
         """Of the blocks that state a mean over a turn: those that cannot turn, and those that may hang still.
 
-        The latter store energy in their pose, like a pendulum, in a machine with no motor and no
-        speed. A gap stays closed in any case.
+        The latter store energy in their pose, like a pendulum. They are given no speed, and no motor that is idle or
+        under control could give them one. A gap stays closed in any case.
         """
         e, blocks = point.model.equations, self._layout.blocks
         sprung = {state.name.rpartition(".")[0] for state in e.states if state.position is not None}
@@ -226,7 +245,8 @@ class _Request:
         freedom = search.freedom()
         moving = {i for i, motions in freedom.basis.items() if motions or freedom.speeds.get(i)}
         standing = frozenset(name for name in averaged if moving.isdisjoint(e.block_motions[name].values()))
-        if freedom.speeds or e.prime_movers:
+        awaits_input = point.is_controlled() or not any(starting_efforts(point).values())
+        if any(freedom.speeds.values()) or (e.prime_movers and freedom.turning and awaits_input):
             return standing, frozenset()
         turning = averaged - standing
         return standing, frozenset(n for n in turning if trace_block(blocks[n], Surroundings()).potential != 0)

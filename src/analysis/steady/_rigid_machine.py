@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
+from ..._errors import MachineError
 from ...graph._echelon import Row
 from ...graph._equations import LOADED, POWERED
 from ...graph._layout import Layout
@@ -46,12 +48,24 @@ class RigidMachine:
     ) -> None:
         values, states = checked_settings(layout, settings, 1.0), checked_states(states)
         self._at, self.node = at, layout.node_of(at)
+        self._build(layout, values, states, speed, exact)
+        # The steady equations close each backlash. That of a spring which gives way has to be crossed first.
+        e = self.equations
+        if gapped := [j for j in springs_of(self.model) if e.owners[j] in e.averaged]:
+            with contextlib.suppress(MachineError):
+                held = self.unit_motion(1.0).held
+                if flexing := {e.owners[j] for j in gapped} - {e.owners[j] for j in gapped if j in held}:
+                    self._build(layout, values, states, speed, exact | flexing)
+
+    def _build(
+        self, layout: Layout, values: Mapping[str, Any], states: Mapping[str, str], speed: float, exact: frozenset[str]
+    ) -> None:
         self.model = mean_model(layout, formulas_in(values), exact, probed=self.node)
         self.state = state = State(self.model)
         self.program, self.equations = self.model.program, self.model.equations
         settle_inputs(state, values)
         assemble(state, {})
-        settle_own_states(state, values, states, Target(at, {self.node: 1.0}, speed))
+        settle_own_states(state, values, states, Target(self._at, {self.node: 1.0}, speed))
         self.probe = len(self.equations.constraints) - 1
         self.stated = stated_contacts(self.program, states)
         mobility = self.find_mobility()

@@ -59,8 +59,9 @@ def straining_motors(point: Point) -> list[str]:
     ]
 
 
-def warn_of_stall(motors: Sequence[str]) -> None:
+def warn_of_stall(motors: Sequence[str], stands: bool = True) -> None:
+    outcome = "at a stall" if stands else "as its load drives it backward"
     warn(
-        f"{listing(motors)} cannot start the load, so the machine is taken at a stall. For the running "
+        f"{listing(motors)} cannot start the load, so the machine is taken {outcome}. For the running "
         f"machine, give a speed, as in `about={{'{motors[0]}.speed': ...}}`."
     )

@@ -188,7 +188,8 @@ class _PoseBalance:
         self._held = [j for j in (*e.rigid, *self._drives, *locked, *self._springs) if ties.add(j, rows[j])]
         self.is_imposed = not ties.add(-1, {turn.crank: 1.0})
         others = ties.free(range(count))
-        self.is_rigid = not (others or springs or mean.own_states)
+        has_gaps = any(e.owners[j] in e.averaged for j in springs_of(mean.model))
+        self.is_rigid = not (others or springs or has_gaps or mean.own_states)
 
         self._propped = others if self.is_imposed else [*others, turn.crank]
         self._props = np.eye(count)[:, [*self._propped, turn.crank]]

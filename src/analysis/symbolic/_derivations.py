@@ -20,7 +20,7 @@ from ..linear._sources import effort_at, is_plain_motion, source_of
 from ..steady._about import About, read_about
 from ..steady._operating import operating
 from ..steady._ports import translates
-from ..steady._posing import place
+from ..steady._posing import place, posed_blocks
 from ..steady._rigid_machine import RigidMachine
 from ..steady._setup import States, formulas_in, settle_inputs
 from ._symbolic import Reduced, S, Symbolic, T, number, solve
@@ -68,8 +68,10 @@ def asked_pose(layout: Layout, about: About) -> dict[str, float]:
 
 def inertia(layout: Layout, at: str, about: About, states: States) -> Any:
     node = layout.node_of(at)
-    rigid = RigidMachine(layout, at, read_about(layout, about).settings, states)
-    for port, position in asked_pose(layout, about).items():
+    pose = asked_pose(layout, about)
+    exact = frozenset(posed_blocks(layout) if pose else ())
+    rigid = RigidMachine(layout, at, read_about(layout, about).settings, states, exact=exact)
+    for port, position in pose.items():
         place(rigid, port, position, "m" if translates(layout, port) else "rad")
     symbolic, e = Symbolic(rigid.state, exact=False), rigid.equations
     held = rigid.unit_motion(1.0).held

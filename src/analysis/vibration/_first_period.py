@@ -200,7 +200,13 @@ class FirstPeriod:
         for trial, push in attempts:
             heading = heading or (self._heading(period, node) if trial else 0.0)
             x = self._start(period, heading * trial)
-            ahead = self._start_speed(period, x, node)
+            try:
+                ahead = self._start_speed(period, x, node)
+            except MachineError:
+                if trial or len(attempts) == 1 or balance is not None:
+                    raise
+                heading = 1.0  # A law such as a power over the speed has no value at rest.
+                continue
             period.expected = length / abs(ahead) if ahead else 1.0
             if balance is not None:
                 x[-1] = push * period.inertia * balance.speed / period.expected

@@ -15,7 +15,7 @@ from ..._types import Floats
 from ...graph._echelon import Echelon
 from ...graph._mobility import CANCELLED
 from ...solver._driver import Driver
-from ...solver._goal import Goal
+from ...solver._goal import Goal, NeverReached
 from ...solver._initial import Condition, Springs, adjust
 from ...solver._integrator import Integrator, Options
 from ...solver._state import State
@@ -291,7 +291,7 @@ class PeriodMap:
         try:
             driver.run(goal.end, goal)
         except MachineError as error:
-            if driver.state.time < goal.end and not str(error).startswith("The phase never ends"):
+            if driver.state.time < goal.end and not isinstance(error, NeverReached):
                 raise
             raise Stalled(e.names[node]) from None
 

@@ -35,6 +35,7 @@ from ..steady._operating import Operating, operating
 from ..steady._point import Point
 from ._excitation import CLOCK, Excitations
 from ._orbit_search import Seed, search
+from ._relaxation import inertias_of, relax, unbalanced
 
 _UNBALANCED = 1e-5
 """An inertia force above this part of the largest force is more than the error of a steady point."""
@@ -118,7 +119,12 @@ class _SteadyStart:
         if not speeds.any():
             state.memory[state.program.sizes[0]] = _speed_scale(self._home.copy())
         moment = _settled(state)
-        self._check_balance(state)
+        if (loose := unbalanced(state, inertias_of(state), _UNBALANCED)) is not None and not speeds.any():
+            # The steady equations leave out dry friction at rest, and a stop that is still far off.
+            relax(state)
+            moment, loose = _settled(state), unbalanced(state, inertias_of(state), _UNBALANCED)
+        if loose is not None:
+            raise self._failure(f"The forces on {self._model.equations.names[loose]!r} do not come to a balance")
         for doubt in doubts if not speeds.any() else ():
             warn(doubt.partition(". ")[0] + ". For the running machine, give `initial` its speeds.")
         return moment
@@ -202,15 +208,6 @@ class _SteadyStart:
         if not np.array_equal(memory[springs.cells], state.memory[springs.cells]):
             deflect(state, memory[springs.cells])
         return state
-
-    def _check_balance(self, state: State) -> None:
-        program, e, memory = state.program, state.model.equations, state.memory
-        inertias = program.interpreted(
-            [partial(row, m.acceleration) for row, m in zip(e.balances, e.motions, strict=True)]
-        )
-        forces = np.abs(np.nan_to_num(inertias(memory) * memory[program.accelerations])) * memory[program.paces[:-1]]
-        if forces.max(initial=0.0) > _UNBALANCED * max(state.sizes[1], state.spring_forces):
-            raise self._failure(f"The forces on {e.names[int(forces.argmax())]!r} do not come to a balance")
 
 
 def _owner(name: str) -> str:

@@ -10,6 +10,9 @@ from ._engine import ENGINE
 from ._evaluate import balance
 from ._native import entry, floats, ints
 
+_ROUNDING = 1e-15
+"""Of a net force, as a part of the largest force."""
+
 
 @entry(ENGINE)
 def balance_massless(e: Any) -> float:
@@ -19,6 +22,7 @@ def balance_massless(e: Any) -> float:
     jacobian, order, kicks = floats(free.jacobian), ints(free.order), floats(free.kicks)
     step, base, taken = floats(free.work), floats(free.work + 8 * n), floats(free.work + 16 * n)
     last, was_fresh, to_pace = math.inf, False, e.paces - e.speeds
+    rounding = _ROUNDING * m[e.sizes + 1]
     for i in range(n):
         if not math.isfinite(m[cells[i]]):
             m[cells[i]], free.factored = 0.0, 0
@@ -34,14 +38,14 @@ def balance_massless(e: Any) -> float:
             for j in range(n):
                 speed, own = m[cells[j]], m[cells[j] + to_pace]
                 nudge = own * min(1e-6 * scale + 1e-6, max(0.1 * last, 1e-8 * abs(speed) / own, 1e-13))
-                for _ in range(4):  # Far from balance, the slope of a weak damper is lost in a strong force.
+                for _ in range(4):  # The slope of a weak damper is lost in a strong force.
                     m[cells[j]] = speed + nudge
                     balance(e)
                     m[cells[j]], is_lost = speed, True
                     for i in range(n):
                         jacobian[i * n + j] = (m[mixed[i]] - base[i]) / nudge
-                        is_lost = is_lost and abs(m[mixed[i]] - base[i]) <= 1e-12 * abs(base[i])
-                    if not is_lost or last < math.inf:
+                        is_lost = is_lost and abs(m[mixed[i]] - base[i]) <= 1e-12 * abs(base[i]) + rounding
+                    if not is_lost:
                         break
                     nudge *= 1e3
             factor(jacobian, order, n)
