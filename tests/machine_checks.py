@@ -14,6 +14,8 @@ SAMPLES = np.append(0, np.arange(40) + 0.618) / 40
 """As parts of a run: its start, and times clear of the round ones at which events tend to fall."""
 _NO_MOTION = 1e-12
 """Of the usual momentum. A machine that is held moves by rounding, which is a thousandth of this."""
+_NO_POWER = 1e-20
+"""In W. The solver gives a smaller power no direction, so a machine that has hardly more has no heat to compare."""
 
 
 @dataclass
@@ -78,6 +80,8 @@ def energy_balances(case, tolerance=1e-6):
     energies = *accounts.values(), list(run.energy.stored_by_block.values()), kinetic
     scale = max(np.abs(values).max(initial=0.0) for values in energies)
     if scale < max(1e-14 * case.energy, _work_of_rounding(case, run)):
+        return AT_REST
+    if tolerance * scale < _NO_POWER * run.duration:
         return AT_REST
     residual = run.energy.residual / scale
     assert abs(residual) <= tolerance, f"the residual is {residual:.1e} of the energy"
