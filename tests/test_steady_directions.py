@@ -178,3 +178,9 @@ def test_a_cam_that_only_loses_power_in_its_gear_has_a_running_speed(way):
     point = md.linearize(line(motor, b.Gear("gear", reduction=3, efficiency=0.7), cam, *follower)).operating_point
     torque = 3.5 * (1 / 0.7 - 0.7) / (6 * math.pi)
     assert point["m.speed"] == approx(way * (120 - 100 * torque))
+
+
+def test_a_motor_that_keeps_a_creeping_speed_is_not_stalled():
+    coupling = b.FluidCoupling("coupling", torque=1, at_speed=5e-7)
+    machine = line(b.Motor("m", speed=3e-7, inertia=1), coupling, b.Load("load", inertia=1, torque=100))
+    assert md.linearize(machine).operating_point["m.speed"] == approx(3e-7)

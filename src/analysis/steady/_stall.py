@@ -9,6 +9,7 @@ from ...blocks._statement import ZERO
 from ...graph._echelon import Row
 from ...graph._layout import find_block
 from ...graph._mobility import along
+from ...solver._plan import Mode
 from ._balance import CREEP
 from ._equilibrium import Equilibrium
 from ._freedom import forward_motion, starting_efforts
@@ -16,9 +17,14 @@ from ._point import Point
 
 
 def _pushing(point: Point) -> Iterator[tuple[str, Row]]:
-    """The prime movers that exert a force but stand still, with their forces on the coordinates."""
+    """The prime movers that exert a force but stand still, with their forces on the coordinates.
+
+    One that keeps its prescribed speed is not stalled, however slow that is.
+    """
     speeds = point.memory[point.program.speeds]
-    for name in point.motors():
+    e = point.model.equations
+    imposed = {e.owners[j] for j in e.drives if point.modes[j] is Mode.HELD}
+    for name in (name for name in point.motors() if name not in imposed):
         efforts = {i: force for i, force in point.efforts([name]).items() if abs(force) > 1e-9}
         if efforts and all(abs(speeds[i]) <= CREEP for i in efforts):
             yield name, efforts
