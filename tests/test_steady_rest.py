@@ -55,3 +55,12 @@ def test_a_load_that_sticks_behind_undamped_shafts_takes_the_torque():
 def test_a_machine_that_speeds_up_for_ever_has_no_rest():
     with pytest.raises(md.MachineError, match="no steady state"):
         steady(line(b.Motor("motor", torque=1, inertia=1), b.Shaft("shaft", stiffness=1e4), ARM.replace(gravity=0)), "")
+
+
+def test_a_counterweight_on_a_crank_that_keeps_turning_is_no_pendulum():
+    machine = line(b.Motor("motor", inertia=5, torque=lambda speed: 5 * (100 - speed)), ARM)
+    machine.add(md.slider_crank("pump", crank=0.05, rod=0.2, angle=0, masses={"slider": 1})).connect(
+        "arm", "pump.crank"
+    )
+    assert md.linearize(machine).operating_point["motor.speed"] == approx(100)
+    assert md.modes(machine).frequencies_hz.tolist() == [0]

@@ -84,6 +84,7 @@ class _Request:
         self._turning = frozenset[str]()
         self._turn: Turn | None = None
         self._lack = Lack()
+        self._guess: dict[int, float] = {}
 
     def find(self) -> Operating:
         """Forces that depend on a pose hold the machine at rest if they can, unless it is given a speed."""
@@ -130,9 +131,8 @@ class _Request:
             if (self._lack.learn(sweep) and speed == found) or abs(speed) == CREEP:
                 sweep.check("this operating point")
                 return Operating(self._finished(point, search).point, *sweep.poses())
-            point, search = self._prepared()
-            search.guess = dict(enumerate((speed * turn.rates[0]).tolist()))  # The fit holds only near that speed.
-            point, search = self._steady(point, search)
+            self._guess = dict(enumerate((speed * turn.rates[0]).tolist()))  # The fit holds only near that speed.
+            point, search = self._steady(*self._prepared())
         raise NoEquilibrium(
             f"No steady mean speed was found for {point.names[turn.crank]!r}. Give its speed with `about=`."
         )
@@ -205,7 +205,7 @@ class _Request:
 
         demands = self._demands(point, given)
         search = Equilibrium(point, demands if held else demands._replace(speeds=[], poses=[]), not self._at_rest)
-        search.guess = {} if held else freedom_of(point, demands, search.locked(), search.ties).speeds
+        search.guess = self._guess if held else freedom_of(point, demands, search.locked(), search.ties).speeds
         search.frozen |= given.keys() & point.own_states.keys()
         search.may_slip = self._turn is None and not self._given and not self._at_rest
         if self._turn is not None:
@@ -246,7 +246,8 @@ class _Request:
         moving = {i for i, motions in freedom.basis.items() if motions or freedom.speeds.get(i)}
         standing = frozenset(name for name in averaged if moving.isdisjoint(e.block_motions[name].values()))
         awaits_input = point.is_controlled() or not any(starting_efforts(point).values())
-        if any(freedom.speeds.values()) or (e.prime_movers and freedom.turning and awaits_input):
+        is_running = self._turn is not None or any(freedom.speeds.values())
+        if is_running or (e.prime_movers and freedom.turning and awaits_input):
             return standing, frozenset()
         turning = averaged - standing
         return standing, frozenset(n for n in turning if trace_block(blocks[n], Surroundings()).potential != 0)

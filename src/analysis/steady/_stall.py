@@ -15,6 +15,9 @@ from ._equilibrium import Equilibrium
 from ._freedom import forward_motion, starting_efforts
 from ._point import Point
 
+_NO_FORCE = 1e-9
+"""In N or N·m."""
+
 
 def _pushing(point: Point) -> Iterator[tuple[str, Row]]:
     """The prime movers that exert a force but stand still, with their forces on the coordinates.
@@ -25,7 +28,7 @@ def _pushing(point: Point) -> Iterator[tuple[str, Row]]:
     e = point.model.equations
     imposed = {e.owners[j] for j in e.drives if point.modes[j] is Mode.HELD}
     for name in (name for name in point.motors() if name not in imposed):
-        efforts = {i: force for i, force in point.efforts([name]).items() if abs(force) > 1e-9}
+        efforts = {i: force for i, force in point.efforts([name]).items() if abs(force) > _NO_FORCE}
         if efforts and all(abs(speeds[i]) <= CREEP for i in efforts):
             yield name, efforts
 
