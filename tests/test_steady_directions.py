@@ -184,3 +184,13 @@ def test_a_motor_that_keeps_a_creeping_speed_is_not_stalled():
     coupling = b.FluidCoupling("coupling", torque=1, at_speed=5e-7)
     machine = line(b.Motor("m", speed=3e-7, inertia=1), coupling, b.Load("load", inertia=1, torque=100))
     assert md.linearize(machine).operating_point["m.speed"] == approx(3e-7)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_speed_loop_gets_a_load_of_the_angle_round(way):
+    motor = b.DCMotor("m", inertia=8, constant=1.3, resistance=0.02, inductance=1e-4)
+    ripple = b.Torque("ripple", torque=lambda angle: 300 * math.sin(angle))
+    machine = line(motor, ripple, b.Load("fan", torque=200, at_speed=150))
+    machine.add(b.PID("loop", setpoint=150 * way, kp=0.8, ki=4, feedforward=205 * way))
+    point = md.linearize(machine.wire("m.speed", "loop.measurement").wire("loop", "m.voltage")).operating_point
+    assert (point["m.speed"], point["m.torque"]) == approx((150 * way, 200 * way))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +99,8 @@ class _Request:
             rest = self._steady(point, search)
         except NoEquilibrium:
             return self._running(point, running)
+        if self._growing(*rest) and self._could_run(point, running):  # An integral wins against any load in the end.
+            return self._running(point, running)
         if not self._given and (straining := straining_motors(rest[0])) and self._could_run(point, running):
             warn_of_stall(straining)
         return self._finished(*rest)
@@ -177,7 +179,7 @@ class _Request:
                 f"No steady speed was found for {listing(point.names[i] for i in abandoned)}, as where a torque jumps "
                 "with the speed, so it is taken as just turning. Give its speed with `about=`."
             )
-        growing = _growing_states(point, search.frozen - self._cells(point).keys())
+        growing = self._growing(point, search)
         if growing and not (search.demands.speeds and _is_linear_in_states(point)):
             warn(
                 f"{listing(growing)} keeps growing as the machine starts, so it is taken at its initial value, and "
@@ -191,6 +193,12 @@ class _Request:
             _warn_of_overloads(point, search)
         check_switches(point.state, "this operating point")
         return Operating(point, [point])
+
+    def _growing(self, point: Point, search: Equilibrium) -> list[str]:
+        """The states that found no rest although the machine feels them. One that only counts does no harm."""
+        frozen = sorted(search.frozen - self._cells(point).keys())
+        felt = felt_states(point.model.equations, point.layout.blocks) if frozen else []
+        return [point.own_states[cell] for cell in frozen if point.own_states[cell] in felt]
 
     def _prepared(self, exact: frozenset[str] = frozenset(), held: bool = True) -> tuple[Point, Equilibrium]:
         """A search that has not begun. The `exact` blocks keep their pose. Unless `held`, `about` is only a start."""
@@ -271,12 +279,6 @@ def _swept(point: Point, search: Equilibrium) -> list[str]:
     """The bodies on whose position forces depend, and that an imposed speed moves all the same."""
     speeds = search.freedom().speeds
     return [point.names[i] for row in search.ties if along(row, speeds) for i in row]
-
-
-def _growing_states(point: Point, frozen: Collection[int]) -> list[str]:
-    """Those that found no rest although the machine feels them. One that only counts something does no harm."""
-    felt = felt_states(point.model.equations, point.layout.blocks) if frozen else []
-    return [point.own_states[cell] for cell in sorted(frozen) if point.own_states[cell] in felt]
 
 
 def _is_linear_in_states(point: Point) -> bool:
