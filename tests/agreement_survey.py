@@ -74,7 +74,7 @@ def verdict(check, case):
     except Refused as refusal:
         return "refused", 0, str(refusal)
     except Unsettled as reason:
-        return "undecided", 0, str(reason)
+        return "warned" if score.caveats else "undecided", 0, "\n".join([*score.caveats, str(reason)])
     except Exception as error:
         return "fault", 0, f"{type(error).__name__}: {error}"
     if score.caveats:

@@ -209,7 +209,7 @@ def rates_match_differences_and_power_balances(d):
     now = at(0)
     assert_balanced(d, now)
     fastest = max(np.abs(now[f"{body}.speed"]).max() / (d.size if body in d.guides else 1) for body in d.bodies)
-    step = 1e-5 * min(1 / fastest, np.ptp(angles))
+    step = 5e-5 * min(1 / fastest, np.ptp(angles))  # Near a dead point, rounding rules a shorter one.
     ahead, behind = at(step), at(-step)
     for rate, of in (("v", ""), ("a", "v")):
         found = np.array([place(now, point, rate) for point in d.points])

@@ -132,3 +132,9 @@ def test_the_ring_of_a_planetary_slips_in_a_brake_that_is_too_weak():
     with pytest.warns(md.MachineWarning, match="'brake' slips"):
         point = md.operating_point(machine.connect("motor", "set.sun").connect("set.ring", "brake"))
     assert (point["motor.speed"], point["fan.speed"]) == approx((90, 20 * math.sqrt(80 / 200)))
+
+
+@pytest.mark.parametrize("motor", [b.Motor("motor", speed=100), b.Motor("motor", torque=lambda speed: 110 - speed)])
+def test_a_machine_without_inertias_is_judged_by_its_curves(motor):
+    point = md.operating_point(line(motor, b.Clutch("clutch", torque=50), b.Load("load", torque=10)))
+    assert (point["load.speed"], point.starts) == (approx(100), True)

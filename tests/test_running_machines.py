@@ -117,3 +117,10 @@ def test_a_gear_before_an_idle_crank_is_lossless_in_the_modes():
         b.Motor("m", speed=100), b.Shaft("s", stiffness=500), b.Gear("g", speed_ratio=1, efficiency=0.7)
     )
     assert md.modes(machine).frequencies_hz == approx([math.sqrt(500 / (0.6 + PISTON)) / math.tau])
+
+
+def test_a_ratio_that_repeats_counts_with_the_mean_of_its_square():
+    motor = b.Motor("m", inertia=5, torque=lambda speed: 5 * (100 - speed))
+    ratio = b.VariableRatio("index", speed_ratio=lambda angle: 1 + 0.8 * math.sin(angle))
+    machine = md.Machine().chain(motor, ratio, b.Flywheel("table", inertia=1))
+    assert md.linearize(machine).reduced_inertia == approx(5 + 1 + 0.8**2 / 2, rel=1e-4)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import MachineError, SimulationError, collected_warnings
+from ..._errors import MachineError, collected_warnings
 from ...display._summary import quantity
 from ...graph._machine import Machine
+from ...solver._goal import NeverReached
 from ...solver._plan import Mode
 from ..simulation._cycle import Cycle, Phase, until, until_angle
 from ..simulation._simulate import simulate
@@ -93,6 +94,7 @@ def failure_to_start(machine: Machine, start: Start) -> str | None:
         try:
             with collected_warnings():
                 run = simulate(machine, Cycle(Phase("start", end)), run, [0.0], progress=False)
-        except SimulationError:
-            return failure
+        except MachineError as error:
+            # One that cannot be run at all, as without inertias, is left to its torque curves.
+            return failure if isinstance(error.__context__, NeverReached) else None
     return None

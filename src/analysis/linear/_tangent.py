@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._errors import MachineError, listing
+from ..._formulas import partial
 from ..._types import Floats
-from ...blocks._statement import Constraint, Role
+from ...blocks._statement import TIME, Constraint, Role, input_symbol
 from ...graph._echelon import Row
 from ...graph._mobility import Ties, sound_pivot
 from ...solver._plan import Mode
@@ -45,7 +46,8 @@ def system_at(point: Point, sources: Sequence[Source], outputs: Sequence[str], k
     if not np.isfinite(slopes.data).all():
         raise _no_slope(point, slopes)
     enforced = point.enforced(point.rows())
-    basis = _basis(point, enforced, slopes, slips, keep)
+    geometric = {j for j in enforced if _ties_positions(point.constraints[j]) or _is_integrable(point, j, sources)}
+    basis = _basis(point, enforced, geometric, slopes, slips, keep)
     variables = _Variables(point, basis, sources)
     signals = [point.program.equations.signal(name) for name in outputs]
 
@@ -108,8 +110,13 @@ def system_at(point: Point, sources: Sequence[Source], outputs: Sequence[str], k
     )
 
 
-def _basis(point: Point, enforced: Sequence[int], slopes: Sparse, slips: Sparse, keep: Sequence[int]) -> _Basis:
-    """Coordinates without inertia are the first to become dependent, and later ones before earlier ones."""
+def _basis(
+    point: Point, enforced: Sequence[int], geometric: set[int], slopes: Sparse, slips: Sparse, keep: Sequence[int]
+) -> _Basis:
+    """Coordinates without inertia are the first to become dependent, and later ones before earlier ones.
+
+    The `geometric` constraints tie positions, and not only speeds.
+    """
     program, rows, count = point.program, point.rows(), len(point.names)
 
     def reads_more(matrix: Sparse, cells: Sequence[int]) -> Floats:
@@ -120,7 +127,6 @@ def _basis(point: Point, enforced: Sequence[int], slopes: Sparse, slips: Sparse,
 
     varying = reads_more(slips, program.speeds.tolist()) > 0
     bending = reads_more(slopes[: len(rows)], program.accelerations.tolist()) > 0
-    geometric = {j for j in enforced if _ties_positions(point.constraints[j])}
     driven = [j for j in enforced if j not in geometric and (varying[j] or point.constraints[j].role is Role.DRIVE)]
     curved = [j for j in enforced if j in geometric and (varying[j] or bending[j])]
     extra = {j: count + k for k, j in enumerate([*driven, *curved])}
@@ -143,6 +149,20 @@ def _basis(point: Point, enforced: Sequence[int], slopes: Sparse, slips: Sparse,
 
 def _ties_positions(constraint: Constraint) -> bool:
     return constraint.friction is not None or (constraint.role is Role.RIGID and constraint.position is not None)
+
+
+def _is_integrable(point: Point, j: int, sources: Sequence[Source]) -> bool:
+    """A ratio that depends only on the angle of one of its two shafts ties their positions, as a cam does."""
+    e, constraint = point.model.equations, point.constraints[j]
+    read = constraint.slip.free_symbols
+    sides = [motion for motion in e.motions if motion.speed in read]
+    moving = read & {TIME, *(x for motion in e.motions for x in motion), *(state.symbol for state in e.states)}
+    angles = moving - {side.speed for side in sides}
+    if constraint.role is not Role.RIGID or len(sides) != 2 or not any(angles == {side.position} for side in sides):
+        return False
+    weights = [partial(constraint.slip, side.speed) for side in sides]
+    is_linear = all(weight.free_symbols.isdisjoint(side.speed for side in sides) for weight in weights)
+    return is_linear and not any(source.input and input_symbol(source.input) in read for source in sources)
 
 
 class _Variables:

@@ -106,8 +106,9 @@ class _Request:
         return self._finished(*rest)
 
     def _at_mean_loads(self, point: Point, running: set[int]) -> tuple[Point, Equilibrium]:
-        motions = point.model.equations.block_motions
-        blocks = {name.rpartition(".")[0] for name in point.model.formulas}
+        """A ratio is no load: what it drives counts with its square, so its poses are needed."""
+        e, motions = point.model.equations, point.model.equations.block_motions
+        blocks = {name.rpartition(".")[0] for name in point.model.formulas} - {e.owners[j] for j in e.rigid}
         self._turning = frozenset(name for name in blocks if next(iter(motions[name].values()), None) in running)
         return self._prepared()
 
