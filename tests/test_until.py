@@ -138,3 +138,9 @@ def test_a_slow_approach_through_many_ticks_is_waited_for():
     machine = machine.replace({"hold.input": lambda time: 1 if time < 0.99995 else 990})
     run = md.simulate(machine, md.Phase("start", md.until("motor.speed", above=100)), times=[0], progress=False)
     assert run.duration == approx(1.1)
+
+
+@pytest.mark.parametrize("until", [md.until_angle, md.until_speed])
+def test_none_is_no_level(until):
+    with pytest.raises(md.MachineError, match="None"):
+        md.simulate(line(b.Motor("motor", inertia=1, torque=1)), md.Phase("run", until("motor", None)))

@@ -40,9 +40,10 @@ class _Until:
 
     def with_levels(self, source: _Until, convert: Callable[[Any], Quantity]) -> _Until:
         """With the converted levels of the `source`."""
-        levels = {key: getattr(source, key) for key in (("value",) if self.quantity else ("above", "below"))}
-        converted: dict[str, Any] = {key: convert(level) for key, level in levels.items() if level is not None}
-        return replace(self, **converted)
+        if self.quantity:
+            return replace(self, value=convert(source.value))
+        above, below = (None if level is None else convert(level) for level in (source.above, source.below))
+        return replace(self, above=above, below=below)
 
     def _words(self, say: Callable[[str, Any], str]) -> str:
         within = f", within {quantity(self.timeout, 's')}" if self.timeout else ""
