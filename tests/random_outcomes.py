@@ -25,7 +25,13 @@ WARNED, REFUSED = "warned", "refused"
 
 GAVE_UP = "gave up"
 """The solver has met one of its stated limits, and said so."""
-_LIMITS = "energy budget is off", "No motion of .* balances the forces", "No state of .* agrees"
+_LIMITS = (
+    "energy budget is off",
+    "too many steps to keep",
+    "No motion of .* balances the forces",
+    "No state of .* agrees",
+    "sticks and slips without end",
+)
 _MOST_GIVEN_UP = 0.002
 
 _PATIENCE = 300
